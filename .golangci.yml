@@ -72,6 +72,11 @@ linters:
         - initialized
         - personalization
         - personalized
+  exclusions:
+    rules:
+      # Status words and return codes are constants, named as their specifications name them.
+      - linters: [errname]
+        source: "(Status|Code) += "
 
 formatters:
   enable:
