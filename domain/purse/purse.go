@@ -151,3 +151,9 @@ type Verdict struct {
 	// Authenticated says that a MAC vouches for that evidence.
 	Authenticated bool
 }
+
+// Checker is a purse that can be asked whether it would accept a transaction.
+type Checker interface {
+	// Check moves no money. It spends a PIN try if the order's PIN is wrong.
+	Check(direction Type, order Order) error
+}

@@ -100,7 +100,7 @@ func New(variant Variant, random io.Reader) *Card {
 	c := NewLoaded(variant, random)
 	if variant == StandAlone {
 		diversification := keys.XOR(bytes.Repeat([]byte(factoryKey), 3), []byte(bootstrapKeys))
-		c.install([]byte(purseAID), slices.Concat([]byte{factoryLogSize, factoryPINTries}, diversification))
+		_ = c.install([]byte(purseAID), slices.Concat([]byte{factoryLogSize, factoryPINTries}, diversification))
 	}
 	return c
 }
@@ -165,10 +165,10 @@ func (c *Card) route(command apdu.Command) apdu.Response {
 
 // find resolves a SELECT. An empty name is the security domain.
 func (c *Card) find(name []byte) (string, bool) {
-	switch aid, purse := string(name), c.memory.Purse; {
-	case aid == "" || aid == domainAID:
+	switch aid, purse := string(name), c.memory.Purse; aid {
+	case "", domainAID:
 		return domainAID, c.memory.Variant != StandAlone
-	case aid == LoyaltyAID:
+	case LoyaltyAID:
 		return aid, true
 	default:
 		return aid, purse != nil && purse.Selectable && bytes.Equal(name, purse.AID)

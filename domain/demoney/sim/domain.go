@@ -18,19 +18,19 @@ const (
 // domainCommands is as much of Open Platform's card manager as Demoney needs
 // (5.4, 5.5, 5.10, 5.11).
 var domainCommands = map[byte]instruction{
-	insSelect: {header: header(0x04, 0), lc: lc(0, 16), run: (*Card).selectDomain},
+	insSelect: {header: header(0x04), lc: lc(0, 16), run: (*Card).selectDomain},
 	0x50: {
 		header: func(_, p2 byte) bool { return p2 <= 0x01 },
 		lc:     lc(8, 8), le: le(28), run: (*Card).domainInitializeUpdate,
 	},
-	insExternalAuthenticate: {header: header(levelCMAC, 0), lc: lc(8, 8), run: (*Card).externalAuthenticate},
+	insExternalAuthenticate: {header: header(levelCMAC), lc: lc(8, 8), run: (*Card).externalAuthenticate},
 	0xD8: {
 		header: func(_, p2 byte) bool { return p2 == 0x81 },
 		lc:     lc(67, 67), le: le(10), run: (*Card).domainPutKey,
 	},
 	0x24: {header: changePINHeader, lc: changePINLength, run: (*Card).changePIN},
 	0xE6: {header: installHeader, lc: lc(6, 255), run: (*Card).domainInstall},
-	0xE2: {absent: []Variant{OP20}, header: header(0x80, 0), lc: lc(1, 255), run: (*Card).domainStoreData},
+	0xE2: {absent: []Variant{OP20}, header: header(0x80), lc: lc(1, 255), run: (*Card).domainStoreData},
 }
 
 func (c *Card) selectDomain(command apdu.Command) apdu.Response {

@@ -21,7 +21,7 @@ func (l *loyalty) notifyPurchase(information []byte) {
 }
 
 var loyaltyCommands = map[byte]instruction{
-	insSelect: {header: header(0x04, 0), lc: lc(5, 16), run: (*Card).selectLoyalty},
+	insSelect: {header: header(0x04), lc: lc(5, 16), run: (*Card).selectLoyalty},
 }
 
 func (c *Card) selectLoyalty(command apdu.Command) apdu.Response {

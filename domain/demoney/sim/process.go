@@ -85,8 +85,9 @@ func (c *Card) unwrap(command *apdu.Command) apdu.Status {
 	return apdu.OK
 }
 
-func header(p1, p2 byte) func(byte, byte) bool {
-	return func(got1, got2 byte) bool { return got1 == p1 && got2 == p2 }
+// header accepts one P1, with a P2 of zero.
+func header(want byte) func(p1, p2 byte) bool {
+	return func(p1, p2 byte) bool { return p1 == want && p2 == 0 }
 }
 
 func lc(least, most int) func(apdu.Command) bool {

@@ -37,7 +37,7 @@ type instance struct {
 func (p *instance) personalised() bool { return len(p.Parameters[tagPurseID]) > 0 }
 
 var purseCommands = map[byte]instruction{
-	insSelect: {header: header(0x04, 0), lc: lc(5, 16), le: selectLength, run: (*Card).selectPurse},
+	insSelect: {header: header(0x04), lc: lc(5, 16), le: selectLength, run: (*Card).selectPurse},
 	0x50: {
 		header: func(p1, p2 byte) bool { return accessOfSet[p1] != public && p2 == 0x01 },
 		lc:     lc(8, 8), le: le(28), run: (*Card).purseInitializeUpdate,
@@ -52,13 +52,13 @@ var purseCommands = map[byte]instruction{
 		lc:     lc(67, 67), le: le(10), run: (*Card).putKey,
 	},
 	0x24: {absent: []Variant{OP20, OP21}, header: changePINHeader, lc: changePINLength, run: (*Card).changePIN},
-	0x20: {header: header(0, 0), lc: lc(8, 8), run: (*Card).verifyPIN},
-	0xE2: {header: header(0x80, 0), lc: lc(1, 255), run: (*Card).storeData},
+	0x20: {header: header(0), lc: lc(8, 8), run: (*Card).verifyPIN},
+	0xE2: {header: header(0x80), lc: lc(1, 255), run: (*Card).storeData},
 	0x44: {
 		header: func(p1, p2 byte) bool { return p1 <= creditFromBank && p2 == 0 },
 		lc:     lc(4, 4), le: initializeLength, run: (*Card).initializeTransaction,
 	},
-	0x46: {header: header(0, 0), lc: lc(16, 16), le: le(16 + macSize), run: (*Card).completeTransaction},
+	0x46: {header: header(0), lc: lc(16, 16), le: le(16 + macSize), run: (*Card).completeTransaction},
 	0xCA: {header: dataHeader, lc: lc(0, 0), le: dataLength, run: (*Card).getData},
 	0xDA: {header: dataHeader, lc: lc(0, 255), run: (*Card).putData},
 	0xB2: {

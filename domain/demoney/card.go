@@ -1,0 +1,131 @@
+package demoney
+
+import (
+	"errors"
+	"fmt"
+	"io"
+
+	"samdesk/domain/apdu"
+	"samdesk/domain/scp"
+)
+
+const (
+	challengeSize = 8
+	// keyIndex is P2 of the application's INITIALIZE UPDATE (Table 15).
+	keyIndex = 0x01
+)
+
+// ErrNotIssued means that the purse is not personalised.
+var ErrNotIssued = errors.New("the purse has not been issued yet")
+
+// Guard runs one authentication of the named card. It may count the failures,
+// and refuse to run another.
+type Guard func(card string, authenticate func() error) error
+
+// Card is a card of one product, held in a reader.
+type Card struct {
+	// Guard, if set, is given each authentication.
+	Guard Guard
+
+	card    apdu.Card
+	product Product
+	random  io.Reader
+}
+
+// Open returns the product's view of a card, and sends it nothing. Host
+// challenges are drawn from random.
+func (p Product) Open(card apdu.Card, random io.Reader) *Card {
+	return &Card{card: card, product: p, random: random}
+}
+
+// Select selects the product's application, and checks its variant (5.7).
+func (c *Card) Select() (Status, error) {
+	status, err := Select(c.card, c.product.AID)
+	if err == nil && status.Variant != c.product.Variant {
+		err = fmt.Errorf("the card is Demoney %s, but the product is %s", status.Variant, c.product.Variant)
+	}
+	return status, err
+}
+
+// Identify selects an issued purse and reads its identifier.
+func (c *Card) Identify() (ID, Status, error) {
+	status, err := c.Select()
+	if err != nil {
+		return 0, status, err
+	}
+	if !status.Personalised {
+		return 0, status, ErrNotIssued
+	}
+	id, err := ReadID(c.card)
+	return id, status, err
+}
+
+// hello is INITIALIZE UPDATE (5.8).
+func (c *Card) hello(number, index byte) (scp.Hello, error) {
+	challenge := make([]byte, challengeSize)
+	if _, err := io.ReadFull(c.random, challenge); err != nil {
+		return scp.Hello{}, fmt.Errorf("draw a challenge: %w", err)
+	}
+	command := scp.InitializeCommand(number, challenge)
+	command.P2 = index
+	data, err := apdu.Send(c.card, command)
+	if err != nil {
+		return scp.Hello{}, fmt.Errorf("start authenticating with key set %02X: %w", number, err)
+	}
+	hello, err := scp.ParseHello(challenge, data)
+	if err == nil && hello.Protocol != c.product.Variant.protocol() {
+		err = fmt.Errorf("the card speaks %s, but Demoney %s needs %s", hello.Protocol, c.product.Variant, c.product.Variant.protocol())
+	}
+	return hello, err
+}
+
+func (v Variant) protocol() scp.Protocol {
+	if v == OP21 {
+		return scp.SCP02
+	}
+	return scp.SCP01
+}
+
+// level is the application's security level (Table 17).
+func (v Variant) level() scp.Level {
+	if v == OP20 {
+		return scp.MAC
+	}
+	return scp.MACBothWays
+}
+
+// authenticate is EXTERNAL AUTHENTICATE (5.9) with the candidate that fits the
+// card's cryptogram. They are compared offline: if none fits, the card is sent
+// nothing more.
+func (c *Card) authenticate(name string, hello scp.Hello, level scp.Level, candidates []scp.Keys) (*scp.Channel, error) {
+	var channel *scp.Channel
+	attempt := func() (err error) {
+		for _, static := range candidates {
+			channel, err = hello.Authenticate(c.card, static, scp.Options{Level: level, RawAnswers: true})
+			if !errors.Is(err, scp.ErrCardCryptogram) {
+				return err
+			}
+		}
+		return fmt.Errorf("key set %02X: %w", hello.KeyVersion, scp.ErrCardCryptogram)
+	}
+	var err error
+	if c.Guard == nil {
+		err = attempt()
+	} else {
+		err = c.Guard(name, attempt)
+	}
+	return channel, err
+}
+
+// openChannel authenticates with a key set of the selected, issued purse.
+func (c *Card) openChannel(id ID, set KeySet) (*scp.Channel, error) {
+	candidates, err := set.derive(id)
+	if err != nil {
+		return nil, err
+	}
+	hello, err := c.hello(set.Number, keyIndex)
+	if err != nil {
+		return nil, err
+	}
+	return c.authenticate(id.String(), hello, c.product.Variant.level(), candidates)
+}
