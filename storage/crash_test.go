@@ -20,7 +20,7 @@ func child(t *testing.T, test, path string) *exec.Cmd {
 	t.Helper()
 	self, err := os.Executable()
 	must(t, err)
-	cmd := exec.CommandContext(t.Context(), self, "-test.run=^"+test+"$") //nolint:gosec // the test binary itself
+	cmd := exec.CommandContext(t.Context(), self, "-test.run=^"+test+"$")
 	cmd.Env = append(os.Environ(), childVault+"="+path)
 	return cmd
 }

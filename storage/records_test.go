@@ -11,7 +11,7 @@ import (
 	"time"
 )
 
-func seeded() *rand.Rand { return rand.New(rand.NewPCG(7, 7)) } //nolint:gosec // repeatable test data
+func seeded() *rand.Rand { return rand.New(rand.NewPCG(7, 7)) }
 
 func TestTableAgreesWithAMap(t *testing.T) {
 	v, _ := newVault(t)
@@ -36,6 +36,7 @@ func TestTableAgreesWithAMap(t *testing.T) {
 			}
 			return nil
 		}))
+		must(t, v.checkPages())
 	}
 	got := map[string]string{}
 	must(t, v.Update(func(tx *Tx) error {
@@ -179,4 +180,25 @@ func TestCallersCannotNameTheVaultsOwnRecords(t *testing.T) {
 	report, err := v.Verify()
 	must(t, err)
 	same(t, report.Entries, 0)
+}
+
+// The page check is stricter than bbolt, so it must be shown to accept what bbolt makes of a deep tree that shrinks.
+func TestADeepTreeShrinksToNothing(t *testing.T) {
+	const records, perCommit = 6000, 400
+	v, _ := newVault(t)
+	for _, change := range []func(*Tx, string) error{
+		func(tx *Tx, id string) error { return notes.Put(tx, id, strings.Repeat("x", 600)) },
+		notes.Delete,
+	} {
+		for ids := range slices.Chunk(seeded().Perm(records), perCommit) {
+			must(t, v.Update(func(tx *Tx) (err error) {
+				for _, id := range ids {
+					err = errors.Join(err, change(tx, fmt.Sprint(id)))
+				}
+				return err
+			}))
+			must(t, v.checkPages())
+		}
+	}
+	same(t, len(mustContents(t, v)), 0)
 }

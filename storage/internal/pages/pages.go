@@ -6,6 +6,7 @@
 package pages
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -115,7 +116,7 @@ func (c checker) read(id uint64) (page, error) {
 	if err := c.claim(id, 1); err != nil {
 		return nil, err
 	}
-	p, offset := make(page, Size), int64(id)*Size //nolint:gosec // claim has shown that the page is in the file
+	p, offset := make(page, Size), int64(id)*Size
 	if _, err := c.file.ReadAt(p, offset); err != nil {
 		return nil, fmt.Errorf("page %d: %w", id, err)
 	}
@@ -156,37 +157,59 @@ func (c checker) freelist(id uint64) error {
 	return nil
 }
 
-// tree checks the tree under a page and reports whether that page is a leaf. All leaves lie at one depth, so when the
-// first child of a branch is a leaf the others need not be read to know that they are too.
-func (c checker) tree(id uint64, depth int, leaves bool, bucket func([]byte) error) (isLeaf bool, err error) {
+// tree checks the tree under a page and returns that page. All leaves lie at one depth, so when the first child of a
+// branch is a leaf the others need not be read to know that they are too.
+func (c checker) tree(id uint64, depth int, leaves bool, bucket func([]byte) error) (page, error) {
 	p, err := c.read(id)
 	if err != nil {
-		return false, err
+		return nil, err
 	}
 	if p.flags() == leafPage {
-		return true, checkLeaf(id, p, bucket)
+		return p, checkLeaf(id, p, bucket)
 	}
-	if p.flags() != branchPage || p.count() == 0 || depth > maxDepth || !p.holds(0, headerSize+p.count()*elementSize) {
-		return false, malformed(id)
+	if !p.isBranch() || depth > maxDepth {
+		return nil, malformed(id)
 	}
 	skip := false
 	for i := range p.count() {
-		at := headerSize + i*elementSize
-		child := order.Uint64(p[at+8:])
-		switch {
-		case !p.holds(at+p.field(at, 0), p.field(at, 1)):
-			err = malformed(id)
-		case skip:
-			err = c.claim(child, 1)
-		default:
-			isLeaf, err = c.tree(child, depth+1, leaves, bucket)
-			skip = isLeaf && !leaves
+		childID := order.Uint64(p[headerSize+i*elementSize+8:])
+		if skip {
+			if err := c.claim(childID, 1); err != nil {
+				return nil, err
+			}
+			continue
 		}
+		child, err := c.tree(childID, depth+1, leaves, bucket)
 		if err != nil {
-			return false, err
+			return nil, err
+		}
+		if child.count() == 0 || !bytes.Equal(child.key(0), p.key(i)) {
+			return nil, malformed(id)
+		}
+		skip = child.flags() == leafPage && !leaves
+	}
+	return p, nil
+}
+
+func (p page) isBranch() bool {
+	if p.flags() != branchPage || p.count() == 0 || !p.holds(headerSize, p.count()*elementSize) {
+		return false
+	}
+	for i := range p.count() {
+		if at := headerSize + i*elementSize; !p.holds(at+p.field(at, 0), p.field(at, 1)) {
+			return false
 		}
 	}
-	return false, nil
+	return true
+}
+
+// key returns the i-th key of a page that has been checked. A leaf's element has its flags before the key's place.
+func (p page) key(i uint64) []byte {
+	at, first := headerSize+i*elementSize, uint64(0)
+	if p.flags() == leafPage {
+		first = 1
+	}
+	return p[at+p.field(at, first):][:p.field(at, first+1)]
 }
 
 func (p page) holds(start, size uint64) bool { return start+size <= uint64(len(p)) }
@@ -196,7 +219,7 @@ func (p page) field(at, n uint64) uint64 { return uint64(order.Uint32(p[at+4*n:]
 
 // checkLeaf passes each nested bucket to bucket, which is nil where there may be none.
 func checkLeaf(id uint64, p page, bucket func([]byte) error) error {
-	if !p.holds(0, headerSize) || p.flags() != leafPage || !p.holds(headerSize, p.count()*elementSize) {
+	if !p.holds(0, headerSize) || order.Uint64(p) != id || p.flags() != leafPage || !p.holds(headerSize, p.count()*elementSize) {
 		return malformed(id)
 	}
 	next := headerSize + p.count()*elementSize
