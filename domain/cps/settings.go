@@ -145,6 +145,8 @@ type File struct {
 	Bureau string
 	// DeviceID is the log's ID-TERM, and the equipment in a CPLC update.
 	DeviceID [4]byte
+	// Personaliser is the IC personaliser in a CPLC update.
+	Personaliser [2]byte
 }
 
 // TransportKey is one entry of Table 3-10.
