@@ -143,10 +143,11 @@ func (a *Admin) ChangePIN(holder pin.PIN) error {
 	if _, err := a.card.Select(); err != nil {
 		return err
 	}
-	if channel, err = a.card.openChannel(a.purse.ID, a.card.product.Admin); err != nil {
+	s, err := a.card.open(a.purse.ID, a.card.product.Admin)
+	if err != nil {
 		return err
 	}
-	return session{channel, a.purse.ID}.verifyPIN(holder)
+	return s.verifyPIN(holder)
 }
 
 // UnblockPIN gives the PIN all its tries back, and returns their number (5.11).

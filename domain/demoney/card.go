@@ -19,8 +19,9 @@ const (
 var ErrNotIssued = errors.New("the purse has not been issued yet")
 
 // Guard runs one authentication of the named card. It may count the failures,
-// and refuse to run another.
-type Guard func(card string, authenticate func() error) error
+// and refuse to run another. Only a security domain's keys can lock: Demoney
+// itself counts no failures.
+type Guard func(card string, canLock bool, authenticate func() error) error
 
 // Card is a card of one product, held in a reader.
 type Card struct {
@@ -97,35 +98,51 @@ func (v Variant) level() scp.Level {
 // authenticate is EXTERNAL AUTHENTICATE (5.9) with the candidate that fits the
 // card's cryptogram. They are compared offline: if none fits, the card is sent
 // nothing more.
-func (c *Card) authenticate(name string, hello scp.Hello, level scp.Level, candidates []scp.Keys) (*scp.Channel, error) {
-	var channel *scp.Channel
-	attempt := func() (err error) {
-		for _, static := range candidates {
-			channel, err = hello.Authenticate(c.card, static, scp.Options{Level: level, RawAnswers: true})
-			if !errors.Is(err, scp.ErrCardCryptogram) {
-				return err
-			}
+func (c *Card) authenticate(hello scp.Hello, level scp.Level, candidates []scp.Keys) (*scp.Channel, error) {
+	for _, static := range candidates {
+		channel, err := hello.Authenticate(c.card, static, scp.Options{Level: level, RawAnswers: true})
+		if !errors.Is(err, scp.ErrCardCryptogram) {
+			return channel, err
 		}
-		return fmt.Errorf("key set %02X: %w", hello.KeyVersion, scp.ErrCardCryptogram)
 	}
-	var err error
-	if c.Guard == nil {
-		err = attempt()
-	} else {
-		err = c.Guard(name, attempt)
-	}
-	return channel, err
+	return nil, fmt.Errorf("key set %02X: %w", hello.KeyVersion, scp.ErrCardCryptogram)
 }
 
-// openChannel authenticates with a key set of the selected, issued purse.
-func (c *Card) openChannel(id ID, set KeySet) (*scp.Channel, error) {
+func (c *Card) guard(name string, canLock bool, authenticate func() error) error {
+	if c.Guard == nil {
+		return authenticate()
+	}
+	return c.Guard(name, canLock, authenticate)
+}
+
+// session is a secure channel with one purse.
+type session struct {
+	channel *scp.Channel
+	id      ID
+	// serial is the card's key diversification data, which is constant (5.8).
+	serial string
+}
+
+// open authenticates with a key set of the selected, issued purse.
+func (c *Card) open(id ID, set KeySet) (session, error) {
 	candidates, err := set.derive(id)
 	if err != nil {
-		return nil, err
+		return session{}, err
 	}
-	hello, err := c.hello(set.Number, keyIndex)
-	if err != nil {
-		return nil, err
-	}
-	return c.authenticate(id.String(), hello, c.product.Variant.level(), candidates)
+	s := session{id: id}
+	err = c.guard("purse "+id.String(), c.product.Variant == OP21, func() error {
+		hello, err := c.hello(set.Number, keyIndex)
+		if err != nil {
+			return err
+		}
+		s.serial = fmt.Sprintf("%X", hello.KeyData)
+		s.channel, err = c.authenticate(hello, c.product.Variant.level(), candidates)
+		return err
+	})
+	return s, err
+}
+
+func (c *Card) openChannel(id ID, set KeySet) (*scp.Channel, error) {
+	s, err := c.open(id, set)
+	return s.channel, err
 }

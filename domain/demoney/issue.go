@@ -97,7 +97,11 @@ func (c *Card) openUnissued(id ID, unfinished []ID) (*scp.Channel, byte, error) 
 			}
 		}
 	}
-	channel, err := c.authenticate(fmt.Sprintf("%X", hello.KeyData), hello, level, candidates)
+	var channel *scp.Channel
+	err = c.guard(fmt.Sprintf("card %X", hello.KeyData), c.product.Variant != StandAlone, func() (err error) {
+		channel, err = c.authenticate(hello, level, candidates)
+		return err
+	})
 	return channel, hello.KeyVersion, err
 }
 
@@ -196,14 +200,14 @@ func (c *Card) Verify(holder Holder) error {
 	if _, err := c.openChannel(id, c.product.Credit); err != nil {
 		return err
 	}
-	admin, err := c.openChannel(id, c.product.Admin)
+	admin, err := c.open(id, c.product.Admin)
 	if err != nil {
 		return err
 	}
-	if err := (session{admin, id}).verifyPIN(holder.PIN); err != nil {
+	if err := admin.verifyPIN(holder.PIN); err != nil {
 		return fmt.Errorf("check the PIN: %w", err)
 	}
-	return readBack(admin, c.parameters(holder))
+	return readBack(admin.channel, c.parameters(holder))
 }
 
 // readBack compares the card's parameters with settings. It reads through the

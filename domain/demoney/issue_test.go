@@ -65,7 +65,7 @@ func TestWrongInitialKeysStopAtTheCardCryptogram(t *testing.T) {
 		var last []byte
 		card := b.through(meddler{b.twin, func(command, answer []byte) []byte { last = command; return answer }})
 		guarded := 0
-		card.Guard = func(_ string, authenticate func() error) error { guarded++; return authenticate() }
+		card.Guard = func(_ string, _ bool, authenticate func() error) error { guarded++; return authenticate() }
 		err := card.Issue(anna, nil, func() error { t.Error("it began to write"); return nil })
 		if !errors.Is(err, scp.ErrCardCryptogram) || last[1] != 0x50 || guarded != 1 {
 			t.Errorf("got %v after %X and %d authentications", err, last, guarded)

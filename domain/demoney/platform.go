@@ -88,11 +88,15 @@ func (c *Card) openDomain(id ID) (*scp.Channel, error) {
 	if err != nil {
 		return nil, err
 	}
-	hello, err := c.domainHello()
-	if err != nil {
-		return nil, err
-	}
-	return c.authenticate(id.String(), hello, scp.MAC, candidates)
+	var channel *scp.Channel
+	err = c.guard("purse "+id.String(), true, func() error {
+		hello, err := c.domainHello()
+		if err == nil {
+			channel, err = c.authenticate(hello, scp.MAC, candidates)
+		}
+		return err
+	})
+	return channel, err
 }
 
 // install is INSTALL [for install and make selectable] (5.4).

@@ -60,7 +60,10 @@ func (c *Card) readLog(count uint32) ([]purse.LogEntry, error) {
 		if err != nil || !found {
 			return log, err
 		}
-		entry := purse.LogEntry{Counter: r.number, Type: purse.Credit, Amount: r.amount, Balance: r.balance, Time: r.context.time()}
+		entry := purse.LogEntry{
+			Counter: r.number, Type: purse.Credit, Amount: r.amount, Balance: r.balance,
+			Time: r.context.time(), Terminal: r.context.terminal(), Number: r.context.number(),
+		}
 		if r.amount < 0 {
 			entry.Type, entry.Amount = purse.Debit, -r.amount
 		}
@@ -125,7 +128,7 @@ func (c *Card) start(direction purse.Type, order purse.Order) (session, purse.In
 	return s, purse.Intent{
 		Purse: at.id.String(), Type: direction, Source: order.Source, Amount: order.Amount,
 		Terminal: order.Terminal, Number: order.Number, Time: order.Time,
-		BalanceBefore: at.Balance, CounterBefore: at.counter, Account: account.Text(), Detail: pos[:],
+		BalanceBefore: at.Balance, CounterBefore: at.counter, Account: account.Text(), Serial: s.serial, Detail: pos[:],
 	}, err
 }
 
@@ -153,8 +156,7 @@ func (c *Card) sessionFor(at position, kind transactionType, holder pin.PIN) (se
 	if kind == creditFromBank && !at.BankCredit {
 		return session{}, errors.New("the purse has no bank account")
 	}
-	channel, err := c.openChannel(at.id, set)
-	s := session{channel: channel, id: at.id}
+	s, err := c.open(at.id, set)
 	if err == nil && kind == creditFromBank {
 		err = s.verifyPIN(holder)
 	}
@@ -180,8 +182,12 @@ func (c *Card) Happened(intent purse.Intent) (purse.Verdict, error) {
 	if len(set.Masters) == 0 {
 		set = c.product.Credit
 	}
-	if _, err := c.openChannel(at.id, set); err != nil {
+	s, err := c.open(at.id, set)
+	if err != nil {
 		return purse.Verdict{}, err
+	}
+	if s.serial != intent.Serial {
+		return purse.Verdict{}, purse.ErrOtherCard
 	}
 	return purse.Verdict{Outcome: outcome, Evidence: evidence + " The card proved its keys; its counter and log are unsigned."}, nil
 }

@@ -28,7 +28,7 @@ func TestCreditDebitAndLog(t *testing.T) {
 		}
 		b.pay(-1250)
 		state := b.state()
-		newest := purse.LogEntry{Counter: 3, Type: purse.Debit, Amount: 1250, Balance: 1250, Time: intent.Time}
+		newest := purse.LogEntry{Counter: 3, Type: purse.Debit, Amount: 1250, Balance: 1250, Time: intent.Time, Terminal: 9, Number: 3}
 		if state.ID != "1001" || state.Currency != euro || state.Balance != 1250 || state.MaxBalance != 30000 ||
 			state.MaxDebit != 5000 || *state.PINTries != 3 || len(state.Log) != 3 || state.Log[0] != newest {
 			t.Errorf("the purse is %+v", state)
@@ -118,6 +118,17 @@ func TestAnotherIssuersCardSettlesNothing(t *testing.T) {
 	_, err := b.card().Credit(b.order(700, purse.Cash), func(i purse.Intent) error { intent = i; return nil })
 	must(t, err)
 	if verdict, err := b.through(stranger.twin).Happened(intent); !errors.Is(err, scp.ErrCardCryptogram) {
+		t.Errorf("got %+v, %v", verdict, err)
+	}
+}
+
+func TestAReplacementCardSettlesNothing(t *testing.T) {
+	b, replacement := issued(t, demoney.StandAlone), sim.New(sim.StandAlone, testkit.Random(9))
+	must(t, b.through(replacement).Issue(anna, nil, proceed))
+	var intent purse.Intent
+	_, err := b.card().Credit(b.order(700, purse.Cash), func(i purse.Intent) error { intent = i; return nil })
+	must(t, err)
+	if verdict, err := b.through(replacement).Happened(intent); !errors.Is(err, purse.ErrOtherCard) {
 		t.Errorf("got %+v, %v", verdict, err)
 	}
 }

@@ -138,7 +138,9 @@ func newContext(company, terminal, number uint32, at time.Time) context {
 	return c
 }
 
-func (c context) time() time.Time { return time.Unix(int64(binary.BigEndian.Uint32(c[12:])), 0) }
+func (c context) terminal() uint32 { return binary.BigEndian.Uint32(c[4:]) }
+func (c context) number() uint32   { return binary.BigEndian.Uint32(c[8:]) }
+func (c context) time() time.Time  { return time.Unix(int64(binary.BigEndian.Uint32(c[12:])), 0) }
 
 func number(data []byte) int { return int(binary.BigEndian.Uint16(data)) }
 

@@ -28,12 +28,6 @@ const (
 	creditFromBank
 )
 
-// session is a secure channel with one purse.
-type session struct {
-	channel *scp.Channel
-	id      ID
-}
-
 // verifyPIN is VERIFY PIN (5.12).
 func (s session) verifyPIN(holder pin.PIN) error {
 	block, err := pinBlock(s.channel, holder)

@@ -33,6 +33,10 @@ type Revoker interface {
 // ErrRefused means that the card answered, and said that it moved no money.
 var ErrRefused = errors.New("the card refused the transaction")
 
+// ErrOtherCard is the answer of [Purse.Happened] when the card has the
+// intent's purse identifier, but is not the card on which it was made.
+var ErrOtherCard = errors.New("the transaction was made on another card with the same number")
+
 // Type is the direction of a transaction.
 type Type string
 
@@ -90,6 +94,8 @@ type LogEntry struct {
 	Amount  money.Amount
 	Balance money.Amount
 	Time    time.Time
+	// Terminal and Number are those of the [Order] that made the entry.
+	Terminal, Number uint32
 }
 
 // Order is a transaction to carry out.
@@ -119,6 +125,8 @@ type Intent struct {
 	CounterBefore uint32       `json:"counter_before"`
 	// Account is the bank account to be charged for a credit from [Bank].
 	Account string `json:"account,omitempty"`
+	// Serial tells apart cards that were given the same purse identifier.
+	Serial string `json:"serial,omitempty"`
 	// Detail is for the purse's own use. It holds no key.
 	Detail []byte `json:"detail,omitempty"`
 }
