@@ -1,0 +1,154 @@
+package list
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/xuri/excelize/v2"
+)
+
+// workbook reads each sheet twice over: as stored, which keeps all digits and
+// tells a date's day, and as displayed, which has a format's leading zeros.
+type workbook struct {
+	file     *excelize.File
+	date1904 bool
+}
+
+func (b *builder) readWorkbook(data []byte) (err error) {
+	defer func() {
+		if recover() != nil {
+			err = errors.New("the workbook is damaged")
+		}
+	}()
+	// Equal limits keep the library from unpacking sheets, and their PINs, to temporary files.
+	file, err := excelize.OpenReader(bytes.NewReader(data), excelize.Options{UnzipSizeLimit: MaxSize, UnzipXMLSizeLimit: MaxSize})
+	if err != nil {
+		return fmt.Errorf("this is not an xlsx workbook that can be read, or it unpacks to more than %d MiB: %w", MaxSize>>20, err)
+	}
+	defer func() { _ = file.Close() }()
+	properties, err := file.GetWorkbookProps()
+	if err != nil {
+		return fmt.Errorf("the workbook is damaged: %w", err)
+	}
+	w := workbook{file, properties.Date1904 != nil && *properties.Date1904}
+	sheet, h, err := w.findSheet(b.Columns, b.options.Sheet)
+	if err != nil {
+		return err
+	}
+	if err := b.useHeader(h); err != nil {
+		return err
+	}
+	return w.each(sheet, func(number int, stored, shown []string) error {
+		if number <= h.row {
+			return nil
+		}
+		damaged := map[int]error{}
+		for i, at := range h.at {
+			if at >= 0 && at < len(stored) && at < len(shown) {
+				stored[at], damaged[at] = w.cell(b.Columns[i], stored[at], shown[at])
+			}
+		}
+		return b.add(number, stored, damaged)
+	})
+}
+
+func (w workbook) findSheet(columns []Column, wanted string) (string, header, error) {
+	sheets := w.file.GetSheetList()
+	if wanted != "" {
+		if !slices.Contains(sheets, wanted) {
+			return "", header{}, fmt.Errorf("there is no sheet %q; the sheets are %q", wanted, sheets)
+		}
+		sheets = []string{wanted}
+	}
+	var fitting []string
+	var best header
+	for _, sheet := range sheets {
+		err := w.each(sheet, func(number int, stored, _ []string) error {
+			h := matchHeader(number, stored, columns)
+			if h.complete() {
+				best, fitting = h, append(fitting, sheet)
+			} else if !best.complete() && h.matched > best.matched {
+				best = h
+			}
+			if h.complete() || number >= maxTitleRows {
+				return errEnough
+			}
+			return nil
+		})
+		if err != nil && !errors.Is(err, errEnough) {
+			return "", header{}, err
+		}
+	}
+	switch len(fitting) {
+	case 0:
+		return "", header{}, best.fault(columns)
+	case 1:
+		return fitting[0], best, nil
+	}
+	return "", header{}, fmt.Errorf("the sheet is ambiguous, since %q all have the columns: choose one (--sheet)", fitting)
+}
+
+func (w workbook) each(sheet string, visit func(number int, stored, shown []string) error) error {
+	storedRows, storedErr := w.file.Rows(sheet)
+	shownRows, shownErr := w.file.Rows(sheet)
+	if err := errors.Join(storedErr, shownErr); err != nil {
+		return fmt.Errorf("sheet %q: %w", sheet, err)
+	}
+	defer func() { _, _ = storedRows.Close(), shownRows.Close() }()
+	for number := 1; storedRows.Next() && shownRows.Next(); number++ {
+		if number > excelize.TotalRows {
+			return errTooManyRows
+		}
+		stored, storedErr := storedRows.Columns(excelize.Options{RawCellValue: true})
+		shown, shownErr := shownRows.Columns()
+		if err := errors.Join(storedErr, shownErr); err != nil {
+			return fmt.Errorf("sheet %q, row %d: %w", sheet, number, err)
+		}
+		if err := visit(number, stored, shown); err != nil {
+			return err
+		}
+	}
+	return storedRows.Error()
+}
+
+// cell chooses between a cell's two forms, which differ only for a number.
+func (w workbook) cell(column Column, stored, shown string) (string, error) {
+	number, err := strconv.ParseFloat(stored, 64)
+	if stored == shown || err != nil {
+		return stored, nil
+	}
+	switch column.Type {
+	case Date:
+		return w.date(number, shown)
+	case Text:
+		return shown, nil
+	}
+	if number >= 1e15 {
+		return stored, errors.New("the spreadsheet holds this as a number, of which it keeps only 15 digits: " + formatAsText)
+	}
+	if isDigits(shown) && strings.TrimLeft(shown, "0") == strings.TrimLeft(stored, "0") {
+		return shown, nil
+	}
+	return stored, nil
+}
+
+func (w workbook) date(serial float64, shown string) (string, error) {
+	day, err := excelize.ExcelDateToTime(serial, w.date1904)
+	if err != nil {
+		return shown, fmt.Errorf("%s is not a date", quote(shown))
+	}
+	parts := strings.FieldsFunc(shown, func(r rune) bool { return strings.ContainsRune("-./, ", r) })
+	switch {
+	case len(parts) == 2 && day.Day() == 1 && strings.HasSuffix(shown, day.Format("06")):
+		// A month typed as 11/2029 is stored as its first day.
+		return day.Format("2006-01"), nil
+	case len(parts) == 2 && !strings.Contains(shown, day.Format("06")):
+		return shown, fmt.Errorf("the spreadsheet has turned a month and year into the day %s: %s", day.Format("2 January 2006"), formatAsText)
+	}
+	return day.Format(time.DateOnly), nil
+}
