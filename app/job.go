@@ -110,7 +110,9 @@ type Irreversible struct {
 func (p *Plan) AddFact(name, value string) { p.Facts = append(p.Facts, Fact{Name: name, Value: value}) }
 
 // Confirm adds an irreversible step that always needs confirming.
-func (p *Plan) Confirm(what string) { p.Irreversible = append(p.Irreversible, Irreversible{What: what}) }
+func (p *Plan) Confirm(what string) {
+	p.Irreversible = append(p.Irreversible, Irreversible{What: what})
+}
 
 // NeedsSecondAdministrator reports whether [Consent] must name one.
 func (p *Plan) NeedsSecondAdministrator() bool { return p.needsSecond }

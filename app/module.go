@@ -29,6 +29,8 @@ type Module struct {
 	Dependants func(d *Desk, key string) ([]Dependant, error)
 	// Rotations says how far each change of keys has come.
 	Rotations func(*Desk) ([]Rotation, error)
+	// SAMActions are the jobs for one SAM whose system is the module's name.
+	SAMActions func(d *Desk, serial string) []Action
 	// After is called when any job has ended. Its error is a warning.
 	After func(*Run) error
 	// Train sets the system up on a new training desk, by running real jobs.

@@ -10,10 +10,12 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"reflect"
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 
 	"github.com/BurntSushi/toml"
 
@@ -29,7 +31,7 @@ type Document struct {
 	Source string
 	// Text is the profile in UTF-8.
 	Text string
-	// Kind and Name are the two keys that every profile has.
+	// Kind and Name are the two keys that every profile has. Name defaults to the file's.
 	Kind, Name string
 
 	meta  toml.MetaData
@@ -99,17 +101,18 @@ func Parse(source string, data []byte) (*Document, error) {
 
 func (d *Document) readHead() error {
 	top, _ := d.table(d.root)
-	var errs []error
-	for _, key := range []struct {
-		name  string
-		value *string
-	}{{"kind", &d.Kind}, {"name", &d.Name}} {
-		value, given := top[key.name]
-		if !given || d.meta.PrimitiveDecode(value, key.value) != nil || strings.TrimSpace(*key.value) == "" {
-			errs = append(errs, d.Fault(key.name, errors.New("every profile needs this, as text in quotes")))
+	text := func(key string, into *string) error {
+		value, given := top[key]
+		if (given && d.meta.PrimitiveDecode(value, into) != nil) || strings.TrimSpace(*into) == "" {
+			return d.Fault(key, errors.New("a profile needs this, as text in quotes"))
 		}
+		if strings.ContainsFunc(*into, unicode.IsControl) {
+			return d.Fault(key, errors.New("this must be one line of plain text"))
+		}
+		return nil
 	}
-	return errors.Join(errs...)
+	d.Name = strings.TrimSuffix(filepath.Base(d.Source), ".toml")
+	return errors.Join(text("kind", &d.Kind), text("name", &d.Name))
 }
 
 // Path joins keys and indexes: Path("application", "0", "aid").

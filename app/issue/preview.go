@@ -1,0 +1,53 @@
+package issue
+
+import (
+	"strconv"
+
+	"samdesk/app"
+)
+
+func (s rowState) String() string {
+	if s == free {
+		return "to issue"
+	}
+	return string(s)
+}
+
+// preview is the rows as they will be written, with secrets masked.
+func (s *source) preview() *app.Table {
+	table := &app.Table{Columns: []string{"Row"}, Rows: make([][]string, len(s.items))}
+	for _, column := range s.columns {
+		table.Columns = append(table.Columns, column.Name)
+	}
+	if s.columns == nil {
+		table.Columns = []string{"Record", "Card"}
+	}
+	table.Columns = append(table.Columns, "State")
+	for i, item := range s.items {
+		cells := item.Row.Masked()
+		if s.columns == nil {
+			cells = []string{item.Label}
+		}
+		table.Rows[i] = append(append([]string{strconv.Itoa(item.Number)}, cells...), s.states[i].String())
+	}
+	return table
+}
+
+type checkedRow struct {
+	Row    int               `json:"row"`
+	Card   string            `json:"card"`
+	State  string            `json:"state"`
+	Values map[string]string `json:"values"`
+}
+
+// checked is the result of --check.
+func (s *source) checked() app.Result {
+	rows := make([]checkedRow, len(s.items))
+	for i, item := range s.items {
+		rows[i] = checkedRow{Row: item.Number, Card: item.Label, State: s.states[i].String(), Values: map[string]string{}}
+		for j, value := range item.Row.Masked() {
+			rows[i].Values[s.columns[j].Name] = value
+		}
+	}
+	return app.Result{Headline: app.Count(len(rows), "row") + " checked, no problems", Table: s.preview(), JSON: app.JSON(rows)}
+}

@@ -1,0 +1,128 @@
+package keyring
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+
+	"samdesk/app"
+	"samdesk/domain/keys"
+	"samdesk/storage"
+)
+
+// Draft is a key that is about to be saved.
+type Draft struct {
+	Name, Usage, ID, Origin string
+	Key                     keys.Secret
+	// Next makes it the next generation of an existing key. The older
+	// generations keep their states.
+	Next bool
+}
+
+// Check returns the key as it would be saved, and what to warn of.
+func (draft Draft) Check(d *app.Desk) (info Info, warnings []string, err error) {
+	err = d.Vault.View(func(tx *storage.Tx) error {
+		found, _, err := draft.place(d, tx)
+		if err == nil {
+			info = found.Generations[len(found.Generations)-1].Info
+		}
+		return err
+	})
+	if err != nil {
+		return Info{}, nil, err
+	}
+	others, err := all(d)
+	value := draft.Key.Bytes()
+	for _, other := range others {
+		if bytes.Equal(other.Value, value) || (info.Algorithm == keys.TDES && bytes.Equal(keys.OddParity(other.Value), keys.OddParity(value))) {
+			warnings = append(warnings, fmt.Sprintf("The same value is already in the vault as %q. One value should serve one purpose.", other.Name))
+		}
+	}
+	if info.Algorithm == keys.TDES && !keys.HasOddParity(value) {
+		warnings = append(warnings, "The key does not have odd DES parity. It works all the same; compare its check value in case a digit is mistyped.")
+	}
+	return info, warnings, err
+}
+
+// Save stores the key durably, before any card is given it.
+func (draft Draft) Save(r *app.Run) (info Info, err error) {
+	err = r.Vault.Update(func(tx *storage.Tx) error {
+		info, err = draft.SaveIn(r, tx)
+		return err
+	})
+	return info, err
+}
+
+// SaveIn is [Draft.Save] within a transaction, for keys that belong together.
+func (draft Draft) SaveIn(r *app.Run, tx *storage.Tx) (Info, error) {
+	if !r.May(app.Administrators) {
+		return Info{}, fmt.Errorf("add a key: %w", app.ErrForbidden)
+	}
+	found, home, err := draft.place(r.Desk, tx)
+	if err != nil {
+		return Info{}, err
+	}
+	info := found.Generations[len(found.Generations)-1].Info
+	r.NoteKeyChange()
+	return info, errors.Join(
+		tableIn(home).Put(tx, draft.Name, found),
+		r.Log(tx, app.Entry{Kind: "key.added", Summary: fmt.Sprintf("Key %s added (%s)", info.Name, info.Origin), Details: info.Facts()}),
+	)
+}
+
+// place returns the key's record with the draft as its last generation.
+func (draft Draft) place(d *app.Desk, tx *storage.Tx) (record, storage.Compartment, error) {
+	use, usageErr := usageNamed(draft.Usage)
+	kcv, kcvErr := keys.KCV(draft.Key)
+	if err := errors.Join(CheckName(draft.Name), usageErr, kcvErr); err != nil {
+		return record{}, use.home, err
+	}
+	if draft.Key.Size() == 8 && draft.Usage != SAM {
+		return record{}, use.home, errors.New("a key of 8 bytes is single DES, which is too weak: a tdes key has 16 or 24 bytes")
+	}
+	info := Info{
+		Name: draft.Name, Usage: draft.Usage, Algorithm: draft.Key.Algorithm(), KCV: fmt.Sprintf("%X", kcv), Size: draft.Key.Size(),
+		ID: draft.ID, Generation: 1, State: Active, Origin: draft.Origin, Created: d.Now(), CreatedBy: d.User,
+	}
+	found, home, err := find(d, tx, draft.Name)
+	switch {
+	case errors.Is(err, ErrNotFound) && !draft.Next:
+		home = use.home
+	case err != nil:
+		return record{}, home, err
+	case !draft.Next:
+		return record{}, home, fmt.Errorf("the vault already has a key named %q, and a key is never overwritten: choose another name", draft.Name)
+	default:
+		last := found.Generations[len(found.Generations)-1]
+		if last.Usage != info.Usage || last.Algorithm != info.Algorithm {
+			return record{}, home, fmt.Errorf("a new generation of %q must be a %s key with the usage %s", draft.Name, last.Algorithm, last.Usage)
+		}
+		info.Generation, info.Till = last.Generation+1, last.Till
+	}
+	found.Generations = append(found.Generations, generation{Info: info, Value: draft.Key.Bytes()})
+	return found, home, nil
+}
+
+// SetState moves a generation between active, verify-only and retired.
+func SetState(r *app.Run, tx *storage.Tx, name string, number int, state State) error {
+	if !r.May(app.Administrators) {
+		return fmt.Errorf("change a key's state: %w", app.ErrForbidden)
+	}
+	found, home, err := find(r.Desk, tx, name)
+	switch {
+	case err != nil:
+		return err
+	case number < 1 || number > len(found.Generations):
+		return fmt.Errorf("the key %q has no generation %d", name, number)
+	case found.Generations[number-1].State == Destroyed:
+		return fmt.Errorf("generation %d of the key %q is destroyed", number, name)
+	case state != Active && state != VerifyOnly && state != Retired:
+		return fmt.Errorf("a key cannot be set to %q", state)
+	}
+	found.Generations[number-1].State = state
+	r.NoteKeyChange()
+	return errors.Join(
+		tableIn(home).Put(tx, name, found),
+		r.Log(tx, app.Entry{Kind: "key.state", Summary: fmt.Sprintf("Generation %d of key %s is now %s", number, name, state)}),
+	)
+}

@@ -1,0 +1,72 @@
+package keyring
+
+import (
+	"encoding/hex"
+	"errors"
+	"slices"
+	"strings"
+
+	"samdesk/app"
+	"samdesk/domain/keys"
+)
+
+// Field asks for a key in the vault that has one of the usages, or any.
+func Field(name, label, help string, usages ...string) app.Field {
+	return app.Field{Name: name, Label: label, Help: help, Kind: app.OneOf, Choices: Choices(usages...)}
+}
+
+// Choices lists the keys that have one of the usages, or all keys.
+func Choices(usages ...string) func(*app.Desk, app.Values) ([]app.Choice, error) {
+	return func(d *app.Desk, _ app.Values) ([]app.Choice, error) {
+		list, err := List(d)
+		var choices []app.Choice
+		for i, key := range list {
+			newest := i+1 == len(list) || list[i+1].Name != key.Name
+			if newest && (len(usages) == 0 || slices.Contains(usages, key.Usage)) {
+				choices = append(choices, app.Choice{Value: key.Name, Label: key.Name + " (" + key.Cipher() + ", " + key.KCV + ")"})
+			}
+		}
+		return choices, err
+	}
+}
+
+// NameField asks for a new key's name.
+func NameField() app.Field {
+	return app.Field{
+		Name: "name", Label: "Name", Help: "How profiles refer to the key.", Positional: true,
+		Check: func(name string, _ app.Values) error { return CheckName(name) },
+	}
+}
+
+// UsageField asks for a new key's usage.
+func UsageField() app.Field {
+	choices := make([]app.Choice, len(usages))
+	for i, use := range usages {
+		choices[i] = app.Choice{Value: use.name, Label: use.title + " (" + use.name + ")"}
+	}
+	return app.Field{Name: "usage", Label: "Usage", Help: "The key is refused for any other use.", Kind: app.OneOf, Choices: app.Fixed(choices...)}
+}
+
+// AlgorithmField asks for a new key's algorithm.
+func AlgorithmField() app.Field {
+	return app.Field{
+		Name: "algorithm", Label: "Algorithm", Help: "The cipher that the cards use.", Kind: app.OneOf,
+		Choices: app.Fixed(app.Choice{Value: string(keys.TDES), Label: "Triple DES"}, app.Choice{Value: string(keys.AES), Label: "AES"}),
+	}
+}
+
+// IDField asks for a new key's identifier, which [IDOf] returns.
+func IDField() app.Field {
+	return app.Field{
+		Name: "id", Label: "Identifier", Help: "In hex: how cards name a KMC, or batch files a transport key.", Optional: true,
+		Check: func(_ string, in app.Values) error {
+			if id, err := hex.DecodeString(IDOf(in)); err != nil || len(id) > 16 {
+				return errors.New("an identifier is up to 16 bytes in hex")
+			}
+			return nil
+		},
+	}
+}
+
+// IDOf returns the answer to [IDField] as [Info.ID] holds it.
+func IDOf(in app.Values) string { return strings.ToUpper(strings.Join(strings.Fields(in["id"]), "")) }

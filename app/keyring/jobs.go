@@ -1,0 +1,112 @@
+package keyring
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+
+	"samdesk/app"
+	"samdesk/domain/keys"
+)
+
+// Module offers the jobs that add and list keys.
+func Module() app.Module {
+	return app.Module{Name: "keys", Jobs: []app.Job{generateJob(), importJob(), listJob()}}
+}
+
+func generateJob() app.Job {
+	return app.Job{
+		Command: "key generate", Title: "Generate a key", Screen: app.KeysScreen, Group: "Add a key", Roles: app.Administrators,
+		Summary: "Makes a random key that nobody sees.",
+		Example: "samdesk key generate imk-ac --usage imk-ac --algorithm tdes",
+		Steps: app.Ask("Key", NameField(), UsageField(), AlgorithmField(), app.Field{
+			Name: "size", Label: "Length", Help: "In bytes; 32 is for AES only.", Kind: app.OneOf, Default: "16",
+			Choices: app.Fixed(app.Choice{Value: "16", Label: "16 bytes"}, app.Choice{Value: "24", Label: "24 bytes"}, app.Choice{Value: "32", Label: "32 bytes (AES-256)"}),
+		}, IDField()),
+		Plan: func(r *app.Run) (*app.Plan, error) {
+			key, err := keys.Generate(r.Random, keys.Algorithm(r.In["algorithm"]), r.In.Int("size"))
+			if err != nil {
+				return nil, err
+			}
+			return Draft{Name: r.In["name"], Usage: r.In["usage"], ID: IDOf(r.In), Origin: "generated", Key: key}.Plan(r)
+		},
+	}
+}
+
+func importJob() app.Job {
+	return app.Job{
+		Command: "key import", Title: "Import a key", Screen: app.KeysScreen, Group: "Add a key", Roles: app.Administrators,
+		Summary: "Saves a key that you were given, whole or in components.",
+		Example: "samdesk key import kmc --usage kmc --algorithm tdes < components.txt",
+		Steps: []app.Step{
+			{Title: "Key", Fields: []app.Field{NameField(), UsageField(), AlgorithmField(), IDField()}},
+			{Title: "Value", Fields: []app.Field{
+				{Name: "value", Label: "Key in hex", Help: "The key, or its components one a line, which are XORed.", Kind: app.Secret, Stdin: true},
+				{Name: "kcv", Label: "Expected check value", Help: "If given, the key is saved only when its check value starts with it.", Optional: true},
+			}},
+		},
+		Plan: planImport,
+	}
+}
+
+func planImport(r *app.Run) (*app.Plan, error) {
+	components, err := parseComponents(keys.Algorithm(r.In["algorithm"]), r.In["value"])
+	if err != nil {
+		return nil, err
+	}
+	key, err := Combine(components...)
+	if err != nil {
+		return nil, err
+	}
+	kcv, err := keys.KCV(key)
+	if err != nil {
+		return nil, err
+	}
+	if expected := strings.ToUpper(strings.ReplaceAll(r.In["kcv"], " ", "")); !strings.HasPrefix(fmt.Sprintf("%X", kcv), expected) {
+		return nil, &app.Problem{
+			What:   fmt.Sprintf("The key's check value is %X, not %.6s", kcv, expected),
+			Advice: "Nothing was saved. Look for a mistyped digit or a missing component.",
+		}
+	}
+	origin := "imported"
+	if len(components) > 1 {
+		origin = "imported from " + app.Count(len(components), "component")
+	}
+	return Draft{Name: r.In["name"], Usage: r.In["usage"], ID: IDOf(r.In), Origin: origin, Key: key}.Plan(r)
+}
+
+// Plan is the review and the saving of a new key.
+func (draft Draft) Plan(r *app.Run) (*app.Plan, error) {
+	info, warnings, err := draft.Check(r.Desk)
+	if err != nil {
+		return nil, err
+	}
+	return &app.Plan{
+		Summary: "The key will be saved in the vault. From then on only its check value is shown.",
+		Facts:   info.Facts(), Warnings: warnings, Button: "Save the key",
+		Do: func() (app.Result, error) {
+			saved, err := draft.Save(r)
+			if err != nil {
+				return app.Result{}, err
+			}
+			return app.Result{Headline: "Key " + saved.Name + " saved", Facts: saved.Facts(), JSON: app.JSON(saved)}, nil
+		},
+	}, nil
+}
+
+func listJob() app.Job {
+	return app.Job{
+		Command: "key list", Title: "List keys", Summary: "Shows each key's usage and check value.", Example: "samdesk key list --json",
+		Do: func(r *app.Run) (app.Result, error) {
+			list, err := List(r.Desk)
+			if err != nil {
+				return app.Result{}, err
+			}
+			table := &app.Table{Columns: []string{"Name", "Usage", "Algorithm", "KCV", "Generation", "State"}}
+			for _, key := range list {
+				table.Add(key.Name, key.Usage, key.Cipher(), key.KCV, strconv.Itoa(key.Generation), string(key.State))
+			}
+			return app.Result{Headline: app.Count(len(list), "key"), Table: table, JSON: app.JSON(list)}, nil
+		},
+	}
+}
