@@ -4,10 +4,23 @@ package catalog
 
 import (
 	"samdesk/app"
+	"samdesk/app/fleet"
+	"samdesk/app/history"
+	"samdesk/app/issue"
+	"samdesk/app/keyring"
+	"samdesk/app/product"
+	"samdesk/app/slots"
 )
 
 // All returns the features, then the card systems in the order in which they
 // try to recognise a card.
 func All() app.Catalog {
-	return app.Catalog{}
+	return app.Catalog{
+		issue.Module(),
+		product.Module(),
+		keyring.Module(),
+		fleet.Module(),
+		history.Module(),
+		slots.Module(),
+	}
 }

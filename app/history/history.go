@@ -108,7 +108,7 @@ func Filter(in app.Values) Query {
 		query.From = day
 	}
 	if day, err := time.ParseInLocation(time.DateOnly, in["to"], time.Local); err == nil {
-		query.To = day.AddDate(0, 0, 1).Add(-time.Nanosecond)
+		query.To = day.AddDate(0, 0, 1)
 	}
 	return query
 }
