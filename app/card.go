@@ -15,6 +15,19 @@ import (
 // follow-up and the masked trace already stacked on it. For two cards, nest
 // two Holds. A cancelled run takes no new card, but is never stopped inside one.
 func (r *Run) Hold(reader string, dialect apdu.Dialect, use func(apdu.Card) error) error {
+	return r.HoldBare(reader, func(card apdu.Card) error {
+		card = apdu.FollowUp(card, dialect)
+		if r.Trace {
+			card = apdu.Trace(card, dialect, func(line apdu.TraceLine) {
+				r.emit(Event{Kind: Traced, Reader: reader, Trace: line})
+			})
+		}
+		return use(card)
+	})
+}
+
+// HoldBare is [Run.Hold] with nothing stacked on the card.
+func (r *Run) HoldBare(reader string, use func(apdu.Card) error) error {
 	if err := r.ctx.Err(); err != nil {
 		return err
 	}
@@ -23,12 +36,6 @@ func (r *Run) Hold(reader string, dialect apdu.Dialect, use func(apdu.Card) erro
 	taken := false
 	err := r.Readers.Hold(r.ctx, reader, func(card apdu.Card) error {
 		taken = true
-		card = apdu.FollowUp(card, dialect)
-		if r.Trace {
-			card = apdu.Trace(card, dialect, func(line apdu.TraceLine) {
-				r.emit(Event{Kind: Traced, Reader: reader, Trace: line})
-			})
-		}
 		return use(card)
 	})
 	if err != nil && !taken {

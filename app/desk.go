@@ -115,6 +115,11 @@ func (d *Desk) Lock() error {
 	if d.Vault == nil {
 		return nil
 	}
+	for _, module := range d.Catalog {
+		if module.Locked != nil {
+			module.Locked(d)
+		}
+	}
 	return d.Vault.Close()
 }
 
