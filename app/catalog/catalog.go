@@ -10,6 +10,7 @@ import (
 	"samdesk/app/keyring"
 	"samdesk/app/product"
 	"samdesk/app/slots"
+	"samdesk/app/tools"
 )
 
 // All returns the features, then the card systems in the order in which they
@@ -22,5 +23,6 @@ func All() app.Catalog {
 		fleet.Module(),
 		history.Module(),
 		slots.Module(),
+		tools.Module(),
 	}
 }

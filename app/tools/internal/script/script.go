@@ -14,16 +14,13 @@
 package script
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"strings"
-	"unicode/utf8"
 
 	"golang.org/x/text/encoding/charmap"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
 
+	"samdesk/app/internal/textfile"
 	"samdesk/domain/apdu"
 )
 
@@ -97,19 +94,17 @@ func Parse(file []byte) ([]Step, error) {
 	return p.steps, nil
 }
 
-// decode honours a byte-order mark. Any Windows code page will do for the
-// rest, since only comments and spaces can be other than ASCII.
+// decode takes any code page for Windows-1252, since only comments and spaces
+// can be other than ASCII.
 func decode(file []byte) (string, error) {
-	fallback := transform.Transformer(transform.Nop)
-	if !utf8.Valid(file) {
-		fallback = charmap.Windows1252.NewDecoder()
+	text, err := textfile.Unicode(file)
+	if err != nil {
+		text, err = textfile.Decode(file, charmap.Windows1252)
 	}
-	text, _, err := transform.Bytes(unicode.BOMOverride(fallback), file)
-	if err != nil || bytes.IndexByte(text, 0) >= 0 {
+	if err != nil || strings.ContainsRune(text, 0) {
 		return "", errors.New("the script is not plain text: save it as UTF-8")
 	}
-	const endOfFile = "\x1A" // DOS editors add it.
-	return strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(strings.TrimSuffix(string(text), endOfFile)), nil
+	return text, nil
 }
 
 func at(line int, format string, args ...any) error {

@@ -60,13 +60,13 @@ func TestParse(t *testing.T) {
 
 func TestErrorsNameTheirLine(t *testing.T) {
 	for text, want := range map[string]string{
-		"; nothing":                         "no command",
-		"0\x000\x00":                        "not plain text",
-		"\n00 OC 00 00":                     "line 2: 'O' is not a hex digit; it is the letter",
-		"00 A4 0 00":                        "line 1: a byte has lost",
-		"00 A4 00 xx":                       "line 1: 'x'",
-		"00 44 00 00\n00 A4 00":             "line 2: a command has at least 4 bytes",
-		"\n00 D6 00 00 05 11 22\n33 (9000)": "line 2: the command announces 5 data bytes but has 3",
+		"; nothing":                                  "no command",
+		"PK\x03\x04\x00":                             "not plain text",
+		"\n00 OC 00 00":                              "line 2: 'O' is not a hex digit; it is the letter",
+		"00 A4 0 00":                                 "line 1: a byte has lost",
+		"00 A4 00 xx":                                "line 1: 'x'",
+		"00 44 00 00\n00 A4 00":                      "line 2: a command has at least 4 bytes",
+		"\n00 D6 00 00 05 11 22\n33 (9000)":          "line 2: the command announces 5 data bytes but has 3",
 		"00 D6 00 00 08 01 02 03\n00 B0 00 00 00":    "line 1: the command announces 8 data bytes but has 3",
 		"00 D6 00 00 05\n00 A4 00 00 00 (9000)":      "line 1: this could be one command or several",
 		"00 44 00 00 (9000)\n; lost\n(9000)":         "line 3: an expected answer has no command",
