@@ -11,6 +11,7 @@ import (
 	"samdesk/app/product"
 	"samdesk/app/slots"
 	"samdesk/app/tools"
+	"samdesk/app/vault"
 )
 
 // All returns the features, then the card systems in the order in which they
@@ -23,6 +24,7 @@ func All() app.Catalog {
 		fleet.Module(),
 		history.Module(),
 		slots.Module(),
+		vault.Module(),
 		tools.Module(),
 	}
 }
