@@ -13,7 +13,8 @@ import (
 type Bridge struct {
 	ctx     context.Context
 	post    func(func())
-	running *sync.WaitGroup
+	parent  *Bridge
+	running sync.WaitGroup
 }
 
 // NewBridge returns a bridge that lasts until ctx ends. A test passes its own
@@ -22,15 +23,18 @@ func NewBridge(ctx context.Context, post func(func())) *Bridge {
 	if post == nil {
 		post = fyne.Do
 	}
-	return &Bridge{ctx: ctx, post: post, running: &sync.WaitGroup{}}
+	return &Bridge{ctx: ctx, post: post}
 }
 
 // Child returns a bridge that can be ended early, as when its screen is left.
 // That cancels its work and drops its results.
 func (b *Bridge) Child() (*Bridge, context.CancelFunc) {
 	ctx, cancel := context.WithCancel(b.ctx)
-	return &Bridge{ctx: ctx, post: b.post, running: b.running}, cancel
+	return &Bridge{ctx: ctx, post: b.post, parent: b}, cancel
 }
+
+// Context ends when the bridge does.
+func (b *Bridge) Context() context.Context { return b.ctx }
 
 // Post runs show on the UI goroutine, unless the bridge has ended by then. Any
 // goroutine may call it.
@@ -52,7 +56,12 @@ func (b *Bridge) Wait() { b.running.Wait() }
 // panic in work becomes its error, so that a fault in one job does not take the
 // window away from the others.
 func (b *Bridge) Go(work func(context.Context) error, done func(error)) {
-	b.running.Go(func() {
+	if b.ctx.Err() != nil {
+		return
+	}
+	b.count(1)
+	go func() {
+		defer b.count(-1)
 		var err error
 		defer func() {
 			if fault := recover(); fault != nil {
@@ -61,7 +70,13 @@ func (b *Bridge) Go(work func(context.Context) error, done func(error)) {
 			b.Post(func() { done(err) })
 		}()
 		err = work(b.ctx)
-	})
+	}()
+}
+
+func (b *Bridge) count(delta int) {
+	for ; b != nil; b = b.parent {
+		b.running.Add(delta)
+	}
 }
 
 // Load is [Bridge.Go] for work that returns a value.
@@ -71,6 +86,31 @@ func Load[T any](b *Bridge, work func(context.Context) (T, error), done func(T, 
 		value, err = work(ctx)
 		return err
 	}, func(err error) { done(value, err) })
+}
+
+// Batch returns a function that any goroutine may call as often as it likes.
+// The values reach show in order, as many at a time as have gathered.
+func Batch[T any](b *Bridge, show func([]T)) func(T) {
+	var (
+		mu       sync.Mutex
+		gathered []T
+	)
+	flush := func() {
+		mu.Lock()
+		values := gathered
+		gathered = nil
+		mu.Unlock()
+		show(values)
+	}
+	return func(value T) {
+		mu.Lock()
+		gathered = append(gathered, value)
+		first := len(gathered) == 1
+		mu.Unlock()
+		if first {
+			b.Post(flush)
+		}
+	}
 }
 
 // Latest is for work that is asked for again before it ends, such as a search

@@ -88,6 +88,14 @@ func (b *Button) As(look Look) *Button {
 	return b
 }
 
+// SetCurrent marks the line of a menu that is in force, by weight as well as colour.
+func (b *Button) SetCurrent(current bool, on, off Look) {
+	if b.Look, b.label.Style.Bold = off, current; current {
+		b.Look = on
+	}
+	b.Refresh()
+}
+
 // Label returns the button's text.
 func (b *Button) Label() string { return b.label.Text }
 
@@ -108,7 +116,7 @@ func SetEnabled(control fyne.Disableable, enabled bool) {
 
 // Tapped implements [fyne.Tappable].
 func (b *Button) Tapped(*fyne.PointEvent) {
-	touch()
+	Touch()
 	if !b.Disabled() && b.OnTapped != nil {
 		b.OnTapped()
 	}
@@ -145,7 +153,7 @@ func (b *Button) FocusLost() { b.focused = false; b.Refresh() }
 func (b *Button) MouseIn(*desktop.MouseEvent) { b.hovered = true; b.Refresh() }
 
 // MouseMoved implements [desktop.Hoverable].
-func (b *Button) MouseMoved(*desktop.MouseEvent) { touch() }
+func (b *Button) MouseMoved(*desktop.MouseEvent) { Touch() }
 
 // MouseOut implements [desktop.Hoverable].
 func (b *Button) MouseOut() { b.hovered = false; b.Refresh() }

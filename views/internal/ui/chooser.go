@@ -65,7 +65,7 @@ func ChoosePath(bridge *Bridge, request PathRequest, chosen func(path string)) {
 		folder, name = c.Start, ""
 	}
 	c.name.Put(name)
-	c.open(cmp.Or(folder, lastFolder, "."))
+	c.open(cmp.Or(folder, usualFolder()))
 	if Focus(c.files); c.Purpose == ToSave {
 		Focus(c.name)
 	}
@@ -73,6 +73,30 @@ func ChoosePath(bridge *Bridge, request PathRequest, chosen func(path string)) {
 
 // lastFolder is where the operator last chose something.
 var lastFolder string
+
+// SetFolder sets where the chooser opens, until the operator chooses elsewhere.
+func SetFolder(folder string) { lastFolder = folder }
+
+func usualFolder() string {
+	if lastFolder != "" {
+		return lastFolder
+	}
+	// A program started from a desktop menu may find itself in the root folder.
+	if here, err := os.Getwd(); err == nil && here != filepath.Dir(here) {
+		return here
+	}
+	home, _ := os.UserHomeDir()
+	return cmp.Or(home, ".")
+}
+
+// ProposePath puts a file's name in the usual folder, so that the operator
+// sees where it will go.
+func ProposePath(name string) string {
+	if name == "" || filepath.IsAbs(name) {
+		return name
+	}
+	return filepath.Join(usualFolder(), name)
+}
 
 type chooser struct {
 	PathRequest

@@ -33,13 +33,13 @@ func ShowDialog(title string, width float32, body fyne.CanvasObject, enter func(
 func (d *Dialog) Close() { d.canvas.Overlays().Remove(d) }
 
 // Tapped keeps clicks from what lies beneath.
-func (d *Dialog) Tapped(*fyne.PointEvent) { touch() }
+func (d *Dialog) Tapped(*fyne.PointEvent) { Touch() }
 
 // MouseIn implements [desktop.Hoverable].
 func (d *Dialog) MouseIn(*desktop.MouseEvent) {}
 
 // MouseMoved implements [desktop.Hoverable].
-func (d *Dialog) MouseMoved(*desktop.MouseEvent) { touch() }
+func (d *Dialog) MouseMoved(*desktop.MouseEvent) { Touch() }
 
 // MouseOut implements [desktop.Hoverable].
 func (d *Dialog) MouseOut() {}

@@ -95,7 +95,10 @@ func (c cells) MinSize(objects []fyne.CanvasObject) (size fyne.Size) {
 func (c cells) Layout(objects []fyne.CanvasObject, size fyne.Size) {
 	widths := share(*c.wanted, size.Width-Gap*float32(len(*c.wanted)-1))
 	var x float32
-	for i, o := range objects[:min(len(objects), len(widths))] {
+	for i, o := range objects {
+		if SetVisible(o, i < len(widths)); i >= len(widths) {
+			continue
+		}
 		o.Move(fyne.NewPos(x, 0))
 		o.Resize(fyne.NewSize(widths[i], size.Height))
 		x += widths[i] + Gap

@@ -63,12 +63,19 @@ func Top(c fyne.Canvas) fyne.CanvasObject {
 	return c.Content()
 }
 
+// Nowhere is where [Focus] puts the keyboard so that Space presses nothing.
+var Nowhere fyne.CanvasObject = &fyne.Container{}
+
 // Focus moves the keyboard to the first usable control in an object, and
 // reports whether there is one. It does nothing while the object is off screen
 // or behind a dialog.
 func Focus(in fyne.CanvasObject) bool {
 	c := window()
-	if c == nil || !holds(Top(c), in) {
+	if in == Nowhere && c.Overlays().Top() == nil {
+		c.Unfocus()
+		return true
+	}
+	if !holds(Top(c), in) {
 		return false
 	}
 	for o := range Walk(in) {
@@ -84,10 +91,12 @@ func Focus(in fyne.CanvasObject) bool {
 }
 
 // FocusLost reports whether the keyboard is on nothing that is still on screen.
-func FocusLost() bool {
-	c := window()
-	focused, ok := c.Focused().(fyne.CanvasObject)
-	return !ok || !holds(Top(c), focused)
+func FocusLost() bool { return !HasFocus(Top(window())) }
+
+// HasFocus reports whether the keyboard is inside an object.
+func HasFocus(in fyne.CanvasObject) bool {
+	focused, ok := window().Focused().(fyne.CanvasObject)
+	return ok && holds(in, focused)
 }
 
 func holds(root, target fyne.CanvasObject) bool {
@@ -147,7 +156,7 @@ type keyed struct {
 // PassKey handles a key that the focused control has no use for. It is also
 // the canvas's handler for when nothing is focused.
 func PassKey(event *fyne.KeyEvent) {
-	touch()
+	Touch()
 	var action func()
 	for o := range Walk(Top(window())) {
 		if scroll, ok := o.(*container.Scroll); ok {
@@ -201,7 +210,8 @@ func passShortcut(shortcut fyne.Shortcut) {
 
 var touches atomic.Uint64
 
-func touch() { touches.Add(1) }
+// Touch counts something as activity.
+func Touch() { touches.Add(1) }
 
 // Touches counts the operator's keys, clicks and mouse movements, so that a
 // count which stands still means an idle desk.
@@ -218,5 +228,5 @@ type sensor struct{ widget.BaseWidget }
 
 func (*sensor) CreateRenderer() fyne.WidgetRenderer { return widget.NewSimpleRenderer(Slot()) }
 func (*sensor) MouseIn(*desktop.MouseEvent)         {}
-func (*sensor) MouseMoved(*desktop.MouseEvent)      { touch() }
+func (*sensor) MouseMoved(*desktop.MouseEvent)      { Touch() }
 func (*sensor) MouseOut()                           {}

@@ -2,7 +2,6 @@ package ui
 
 import (
 	"fyne.io/fyne/v2"
-	"fyne.io/fyne/v2/container"
 	"fyne.io/fyne/v2/theme"
 
 	"samdesk/assets"
@@ -82,6 +81,11 @@ func Callout(tone Tone, content fyne.CanvasObject) *Box {
 		Pad(Gap, Gap+2, TopRow(NewGlyph(tone.Icon(), 20, tone.Ink()), Grow(content))))
 }
 
+// Note is a small line of feedback.
+func Note(tone Tone, text string) *fyne.Container {
+	return Beside(6, Tight(NewGlyph(tone.Icon(), 18, tone.Ink())), Grow(Caption(text).In(tone.Ink())))
+}
+
 // Badge is a state in a word or two.
 func Badge(tone Tone, text string) *Box {
 	label := NewText(text, Style{Size: 12, Bold: true, Color: tone.Ink()}).Whole()
@@ -141,85 +145,4 @@ func Bullets(lines ...string) *fyne.Container {
 		list.Add(Beside(GapSmall, Body("•").Whole(), Grow(Body(line))))
 	}
 	return list
-}
-
-// Fold hides content behind a button until it is asked for.
-func Fold(label string, content fyne.CanvasObject) *fyne.Container {
-	content.Hide()
-	button := NewChip(label, assets.Next, nil).As(Quiet)
-	fold := Spaced(GapSmall, Row(button), content)
-	button.OnTapped = func() {
-		icon := assets.Down
-		if content.Visible() {
-			icon = assets.Next
-		}
-		button.Set(label, icon)
-		SetVisible(content, !content.Visible())
-		fold.Refresh()
-	}
-	return fold
-}
-
-// Tab is one page of [Tabs].
-type Tab struct {
-	Title   string
-	Content fyne.CanvasObject
-	// OnShown is called each time the operator turns to the tab.
-	OnShown func()
-}
-
-// Tabs shows one of several pages, starting with the one numbered first.
-// Unlike Fyne's, they can be reached by keyboard.
-func Tabs(first int, tabs ...Tab) *fyne.Container {
-	bar, page := Beside(4), Slot()
-	buttons, marks := make([]*Button, len(tabs)), make([]*Box, len(tabs))
-	turn := func(to int) {
-		for i, button := range buttons {
-			button.Look.Ink, marks[i].Fill = assets.ColorMuted, ""
-		}
-		buttons[to].Look.Ink, marks[to].Fill = theme.ColorNamePrimary, theme.ColorNamePrimary
-		bar.Refresh()
-		Fill(page, tabs[to].Content)
-		if tabs[to].OnShown != nil {
-			tabs[to].OnShown()
-		}
-	}
-	for i, tab := range tabs {
-		buttons[i] = NewButton(tab.Title, "", func() { turn(i) }).As(Quiet)
-		marks[i] = NewBox(Paint{}, Sized(1, 2, Slot()))
-		bar.Add(Spaced(0, buttons[i], marks[i]))
-	}
-	turn(first)
-	return Column(Spaced(0, bar, Rule()), Grow(page))
-}
-
-// Meter is a bar that shows how much is done. Say the numbers beside it.
-type Meter struct {
-	*Box
-	bar  *fyne.Container
-	part *portion
-}
-
-// NewMeter returns an empty meter. Place its Box.
-func NewMeter() *Meter {
-	m := &Meter{part: &portion{}}
-	m.bar = container.New(m.part, NewBox(Paint{Fill: theme.ColorNamePrimary, Radius: 4}, Slot()))
-	m.Box = NewBox(Paint{Fill: assets.ColorSunken, Radius: 4}, Sized(1, 8, m.bar))
-	return m
-}
-
-// Set shows done out of total.
-func (m *Meter) Set(done, total int) {
-	m.part.share = min(1, float32(done)/float32(max(1, total)))
-	SetVisible(m.bar, done > 0)
-	m.bar.Refresh()
-}
-
-type portion struct {
-	inset
-	share float32
-}
-
-func (p *portion) Layout(objects []fyne.CanvasObject, size fyne.Size) {
-	p.inset.Layout(objects, fyne.NewSize(size.Width*p.share, size.Height))
 }

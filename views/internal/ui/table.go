@@ -1,8 +1,6 @@
 package ui
 
 import (
-	"cmp"
-
 	"fyne.io/fyne/v2"
 	"fyne.io/fyne/v2/container"
 	"fyne.io/fyne/v2/theme"
@@ -11,140 +9,6 @@ import (
 	"samdesk/assets"
 )
 
-// Cell is one value of a table.
-type Cell struct {
-	Text string
-	// Tone colours the text and, unless Icon is set, gives it its icon.
-	Tone       Tone
-	Icon       assets.Icon
-	Bold, Mono bool
-	// Indent counts the levels of a tree.
-	Indent int
-}
-
-// Cells turns plain text into a row.
-func Cells(texts ...string) []Cell {
-	row := make([]Cell, len(texts))
-	for i, text := range texts {
-		row[i].Text = text
-	}
-	return row
-}
-
-const (
-	cellIcon   = 16
-	cellGap    = 6
-	indentStep = 18
-	// sampleRows is how many rows decide the widths of the columns.
-	sampleRows = 100
-)
-
-func (c Cell) style() Style {
-	style := Style{Size: 13, Bold: c.Bold, Mono: c.Mono}
-	if c.Mono {
-		style.Size = 12
-	}
-	if c.Tone != Neutral {
-		style.Color = c.Tone.Ink()
-	}
-	return style
-}
-
-func (c Cell) icon() assets.Icon { return cmp.Or(c.Icon, c.Tone.Icon()) }
-
-func (c Cell) width() float32 {
-	runes := []rune(c.Text)
-	width := c.style().width(string(runes[:min(len(runes), maxLine)])) + float32(c.Indent*indentStep)
-	if c.icon() != "" {
-		width += cellIcon + cellGap
-	}
-	return max(width, narrowest) + 1
-}
-
-// cellView shows one Cell after another.
-type cellView struct {
-	text   *Text
-	glyph  *Glyph
-	indent float32
-}
-
-func newCell(fit Fit) *fyne.Container {
-	view := &cellView{text: Body(""), glyph: NewGlyph("", cellIcon, "")}
-	view.text.Fit = fit
-	return container.New(view, view.glyph, view.text)
-}
-
-func (v *cellView) MinSize([]fyne.CanvasObject) fyne.Size {
-	return fyne.NewSize(0, max(v.text.MinSize().Height, Cell{}.style().lineHeight()))
-}
-
-func (v *cellView) Layout(_ []fyne.CanvasObject, size fyne.Size) {
-	x := v.indent
-	v.glyph.Move(fyne.NewPos(x, 0))
-	v.glyph.Resize(fyne.NewSize(cellIcon, Cell{}.style().lineHeight()))
-	if v.glyph.Icon != "" {
-		x += cellIcon + cellGap
-	}
-	v.text.Move(fyne.NewPos(x, 0))
-	v.text.Resize(size.SubtractWidthHeight(x, 0))
-}
-
-// grid is the columns that a header and its rows share.
-type grid struct {
-	titles []string
-	wanted []float32
-}
-
-func (g *grid) fit(rows [][]Cell) {
-	g.wanted = make([]float32, len(g.titles))
-	for i, title := range g.titles {
-		g.wanted[i] = Cell{Text: title, Bold: true}.width()
-	}
-	// The end is sampled too, for a log that grows.
-	for _, sample := range [][][]Cell{rows[:min(len(rows), sampleRows)], rows[max(0, len(rows)-sampleRows/10):]} {
-		for _, row := range sample {
-			for i, cell := range row[:min(len(row), len(g.titles))] {
-				g.wanted[i] = max(g.wanted[i], cell.width())
-			}
-		}
-	}
-}
-
-func (g *grid) newRow(fit Fit) *fyne.Container {
-	line := container.New(cells{&g.wanted})
-	for range g.titles {
-		line.Objects = append(line.Objects, newCell(fit))
-	}
-	return Pad(6, Gap, line)
-}
-
-func (g *grid) header() fyne.CanvasObject {
-	line := container.New(cells{&g.wanted})
-	for _, title := range g.titles {
-		line.Add(NewText(title, Style{Size: 12, Bold: true, Color: assets.ColorMuted}).Shortened())
-	}
-	if line.MinSize().IsZero() {
-		return nil
-	}
-	return Spaced(0, Pad(GapSmall, Gap, line), Rule())
-}
-
-func setRow(row fyne.CanvasObject, values []Cell) {
-	for i, o := range children(children(row)[0]) {
-		var cell Cell
-		if i < len(values) {
-			cell = values[i]
-		}
-		if c, ok := o.(*fyne.Container); ok {
-			if view, ok := c.Layout.(*cellView); ok {
-				view.text.Text, view.text.Style, view.indent = cell.Text, cell.style(), float32(cell.Indent*indentStep)
-				view.glyph.Icon, view.glyph.Color = cell.icon(), cell.Tone.Ink()
-			}
-		}
-	}
-	row.Refresh()
-}
-
 // Sheet is a read-only table for a page that scrolls. A short one shows every
 // word; a long one becomes a [Table] of fixed height.
 func Sheet(titles []string, rows [][]Cell) fyne.CanvasObject {
@@ -152,7 +16,7 @@ func Sheet(titles []string, rows [][]Cell) fyne.CanvasObject {
 	if len(rows) > mostRows || len(titles) > mostColumns {
 		table := NewTable(titles...)
 		table.SetRows(rows)
-		return Sized(0, min(height, float32(52+35*len(rows))), table)
+		return table.withDetail(height)
 	}
 	g := &grid{titles: titles}
 	g.fit(rows)
@@ -168,6 +32,21 @@ func Sheet(titles []string, rows [][]Cell) fyne.CanvasObject {
 	return Surface(sheet)
 }
 
+// withDetail gives the table at most a height, and spells its selected row out
+// below it, since long cells are shortened.
+func (t *Table) withDetail(height float32) fyne.CanvasObject {
+	const header, row = 52, 36
+	detail := Slot()
+	t.OnSelected = func(selected int) {
+		var facts []Fact
+		for i, cell := range t.rows[selected][:min(len(t.rows[selected]), len(t.grid.titles))] {
+			facts = append(facts, Fact{t.grid.titles[i], cell.Text})
+		}
+		Fill(detail, Panel("", Facts(facts...)))
+	}
+	return Spaced(GapSmall, Sized(0, min(height, float32(header+row*len(t.rows))), t), detail)
+}
+
 // Table shows any number of rows of equal height, and draws only those in
 // view. The arrow keys move the selection.
 type Table struct {
@@ -180,6 +59,7 @@ type Table struct {
 	grid     grid
 	rows     [][]Cell
 	selected int
+	shown    int
 	list     *rowList
 	head     *fyne.Container
 	body     *fyne.Container
@@ -222,8 +102,19 @@ func (t *Table) SetRows(rows [][]Cell) {
 		t.Select(-1)
 	}
 	t.grid.fit(rows)
+	if t.shown > 0 {
+		t.grid.wanted = t.grid.wanted[:min(t.shown, len(t.grid.wanted))]
+	}
 	t.head.Refresh()
 	t.list.Refresh()
+}
+
+// ShowColumns shows only the first n columns, or with zero all.
+func (t *Table) ShowColumns(n int) {
+	if n != t.shown {
+		t.shown = n
+		t.SetRows(t.rows)
+	}
 }
 
 // Append adds rows to a log and scrolls to them. It keeps only the newest.
@@ -256,7 +147,7 @@ func (t *Table) Select(row int) {
 }
 
 func (t *Table) picked(row int) {
-	touch()
+	Touch()
 	t.selected = row
 	if t.OnSelected != nil {
 		t.OnSelected(row)
@@ -304,4 +195,14 @@ func (l *rowList) TypedKey(event *fyne.KeyEvent) {
 	default:
 		PassKey(event)
 	}
+}
+
+// Steer moves the selection for the Up and Down keys. As the OnKey of a search
+// box, it lets the operator choose without leaving the box.
+func (t *Table) Steer(event *fyne.KeyEvent) bool {
+	steers := event.Name == fyne.KeyUp || event.Name == fyne.KeyDown
+	if steers {
+		t.list.TypedKey(event)
+	}
+	return steers
 }

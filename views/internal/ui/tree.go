@@ -18,7 +18,7 @@ type Tree struct {
 	Table
 	roots  []Node
 	folded map[*Node]bool
-	shown  []*Node
+	lines  []*Node
 }
 
 // NewTree returns a tree of nodes.
@@ -28,7 +28,7 @@ func NewTree(roots []Node) *Tree {
 	t.ExtendBaseWidget(t)
 	t.onKey = t.typed
 	t.onTapped = func(row int) {
-		if node := t.shown[row]; len(node.Children) > 0 {
+		if node := t.lines[row]; len(node.Children) > 0 {
 			t.fold(node, !t.folded[node])
 			// A list reports no click on the row that is already selected.
 			t.Select(-1)
@@ -38,6 +38,12 @@ func NewTree(roots []Node) *Tree {
 	return t
 }
 
+// TreeSheet is a tree for a page that scrolls, above its selected line in full.
+func TreeSheet(roots []Node) fyne.CanvasObject {
+	tree := NewTree(roots)
+	return tree.withDetail(380)
+}
+
 // SetNodes replaces the tree's nodes.
 func (t *Tree) SetNodes(roots []Node) {
 	t.roots, t.folded = roots, map[*Node]bool{}
@@ -45,10 +51,10 @@ func (t *Tree) SetNodes(roots []Node) {
 }
 
 // Node returns the node in a row.
-func (t *Tree) Node(row int) Node { return *t.shown[row] }
+func (t *Tree) Node(row int) Node { return *t.lines[row] }
 
 func (t *Tree) fold(node *Node, folded bool) {
-	t.folded[node], t.shown = folded, nil
+	t.folded[node], t.lines = folded, nil
 	t.SetRows(t.flatten(nil, t.roots, 0))
 }
 
@@ -62,7 +68,7 @@ func (t *Tree) flatten(rows [][]Cell, nodes []Node, level int) [][]Cell {
 		if t.folded[node] {
 			name.Icon = assets.Next
 		}
-		t.shown = append(t.shown, node)
+		t.lines = append(t.lines, node)
 		rows = append(rows, []Cell{name, {Text: node.Value}})
 		if !t.folded[node] {
 			rows = t.flatten(rows, node.Children, level+1)
@@ -72,10 +78,10 @@ func (t *Tree) flatten(rows [][]Cell, nodes []Node, level int) [][]Cell {
 }
 
 func (t *Tree) typed(event *fyne.KeyEvent) bool {
-	if t.selected < 0 || len(t.shown[t.selected].Children) == 0 {
+	if t.selected < 0 || len(t.lines[t.selected].Children) == 0 {
 		return false
 	}
-	node := t.shown[t.selected]
+	node := t.lines[t.selected]
 	folded, ok := map[fyne.KeyName]bool{fyne.KeyLeft: true, fyne.KeyRight: false, fyne.KeySpace: !t.folded[node]}[event.Name]
 	if ok {
 		t.fold(node, folded)

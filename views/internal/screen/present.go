@@ -1,0 +1,168 @@
+package screen
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strings"
+
+	"fyne.io/fyne/v2"
+
+	"samdesk/app"
+	"samdesk/assets"
+	"samdesk/views/internal/ui"
+)
+
+// Problem shows an error: what happened, whether the card changed, what to do,
+// and the status word last. For no error it returns nil.
+func (c *Context) Problem(err error) fyne.CanvasObject {
+	if err == nil {
+		return nil
+	}
+	e := app.Explain(err)
+	tone := ui.Failure
+	var badge, card, advice, status fyne.CanvasObject
+	switch {
+	case e.InDoubt:
+		tone, badge = ui.Warning, ui.NewText("IN DOUBT", ui.Style{Size: 12, Bold: true, Color: ui.Warning.Ink()})
+	case errors.Is(err, context.Canceled):
+		tone = ui.Info
+	}
+	if e.Card != app.NoCard {
+		card = ui.Row(ui.NewGlyph(assets.Card, 18, ""), ui.Grow(ui.Strong(e.Card.String())))
+	}
+	if e.Advice != "" {
+		advice = ui.Tight(ui.Caption("What to do"), ui.Body(e.Advice))
+	}
+	if e.Status != "" {
+		status = ui.Caption("Status word " + e.Status)
+	}
+	return ui.Column(
+		ui.Callout(tone, ui.Spaced(ui.GapSmall, ui.Tight(badge, ui.Strong(e.What), ui.Body(e.Cause)), card, advice, c.Actions(e.Next), status)),
+		Table(e.Table),
+	)
+}
+
+// Actions is a line of buttons for those next steps that the operator may take.
+func (c *Context) Actions(actions []app.Action) *fyne.Container {
+	line := ui.Flow()
+	for _, action := range c.Desk.Allowed(actions) {
+		line.Add(ui.NewChip(action.Label, "", func() { c.Open(action) }))
+	}
+	return line
+}
+
+// Notice shows something that needs attention, with its next steps.
+func (c *Context) Notice(notice app.Notice) fyne.CanvasObject {
+	tone := map[app.Severity]ui.Tone{app.Info: ui.Info, app.Warning: ui.Warning, app.Urgent: ui.Failure}[notice.Severity]
+	words := ui.Tight(ui.Strong(notice.Title), ui.Body(notice.Text))
+	if actions := c.Actions(notice.Actions); len(actions.Objects) != 1 {
+		return ui.Callout(tone, ui.Spaced(ui.GapSmall, words, actions))
+	}
+	return ui.Banner(tone, notice.Title, notice.Text, c.Actions(notice.Actions))
+}
+
+// Facts converts the kernel's facts for [ui.Facts] and [ui.StackedFacts].
+func Facts(facts []app.Fact) []ui.Fact {
+	converted := make([]ui.Fact, len(facts))
+	for i, fact := range facts {
+		converted[i] = ui.Fact(fact)
+	}
+	return converted
+}
+
+// Table shows a table in a page that scrolls. For no rows it returns nil.
+func Table(table *app.Table) fyne.CanvasObject {
+	if table == nil || len(table.Rows) == 0 {
+		return nil
+	}
+	rows := make([][]ui.Cell, len(table.Rows))
+	for i, row := range table.Rows {
+		rows[i] = ui.Cells(row...)
+	}
+	return ui.Sheet(table.Columns, rows)
+}
+
+// Nodes converts the kernel's tree for [ui.NewTree].
+func Nodes(nodes []app.Node) []ui.Node {
+	converted := make([]ui.Node, len(nodes))
+	for i, node := range nodes {
+		converted[i] = ui.Node{Name: node.Label, Value: node.Value, Children: Nodes(node.Children)}
+	}
+	return converted
+}
+
+// Result shows all of a result but its headline and its next steps.
+func Result(result app.Result) fyne.CanvasObject {
+	parts := ui.Column()
+	if len(result.Facts) > 0 {
+		parts.Add(ui.Panel("", ui.Facts(Facts(result.Facts)...)))
+	}
+	if result.Text != "" {
+		parts.Add(Copyable(result.Text))
+	}
+	if table := Table(result.Table); table != nil {
+		parts.Add(table)
+	}
+	if len(result.Tree) > 0 {
+		parts.Add(ui.TreeSheet(Nodes(result.Tree)))
+	}
+	return parts
+}
+
+// Copyable shows text exactly as it is, with a button that copies it.
+func Copyable(text string) fyne.CanvasObject {
+	const mostLines = 60
+	button := ui.NewChip("Copy", assets.Copy, nil)
+	button.OnTapped = func() {
+		fyne.CurrentApp().Clipboard().SetContent(text)
+		button.Set("Copied", assets.Check)
+	}
+	lines := strings.Split(strings.TrimRight(text, "\n"), "\n")
+	if len(lines) > mostLines {
+		lines = append(slices.Clip(lines[:mostLines]), "… and "+app.Count(len(lines)-mostLines, "more line"))
+	}
+	return ui.Panel("", ui.TopRow(ui.Grow(ui.Mono(strings.Join(lines, "\n"))), button))
+}
+
+// Trace lists decoded APDUs, whose secrets the kernel has masked.
+type Trace struct {
+	// Content is the list, above the selected exchange in full.
+	Content fyne.CanvasObject
+	table   *ui.Table
+	reader  string
+}
+
+// NewTrace returns an empty trace.
+func NewTrace() *Trace {
+	t := &Trace{table: ui.NewTable("Command", "Sent", "Answer")}
+	whole := ui.Mono("")
+	t.table.OnSelected = func(row int) {
+		cells := t.table.Rows()[row]
+		whole.SetText(strings.TrimSpace(cells[1].Text + "\n" + cells[2].Text))
+	}
+	t.Content = ui.Spaced(ui.GapSmall, ui.Grow(ui.Sized(0, 220, t.table)), whole)
+	return t
+}
+
+// Add appends the exchanges among events.
+func (t *Trace) Add(events ...app.Event) {
+	var rows [][]ui.Cell
+	for _, event := range events {
+		if event.Kind != app.Traced {
+			continue
+		}
+		if event.Reader != t.reader {
+			t.reader = event.Reader
+			rows = append(rows, []ui.Cell{{Text: event.Reader, Icon: assets.Reader, Bold: true}, {}, {}})
+		}
+		line := event.Trace
+		rows = append(rows, []ui.Cell{{Text: line.Name}, {Text: line.Command, Mono: true}, {Text: line.Answer, Mono: true}})
+	}
+	if len(rows) > 0 {
+		t.table.Append(rows...)
+	}
+}
+
+// Empty reports whether nothing has been traced.
+func (t *Trace) Empty() bool { return len(t.table.Rows()) == 0 }

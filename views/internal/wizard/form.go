@@ -1,0 +1,235 @@
+package wizard
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"strings"
+
+	"fyne.io/fyne/v2"
+
+	"samdesk/app"
+	"samdesk/views/internal/ui"
+)
+
+// begin fills in the defaults and opens the first step that still has a question.
+func (w *wizard) begin() {
+	ui.Load(w.pending.Next(w.Bridge), func(context.Context) (app.Values, error) {
+		initial := app.Values{}
+		for _, field := range w.job.Fields() {
+			initial[field.Name] = field.Initial(w.Desk)
+		}
+		return initial, nil
+	}, func(initial app.Values, _ error) {
+		for _, field := range w.job.Fields() {
+			value := initial[field.Name]
+			if field.Kind == app.OutputFile {
+				if value = ui.ProposePath(value); field.Optional {
+					value = ""
+				}
+			}
+			w.in[field.Name] = cmp.Or(w.in[field.Name], value)
+		}
+		w.skipAnswered(-1)
+	})
+}
+
+func (w *wizard) skipAnswered(step int) {
+	w.check(step, func(s survey) {
+		open := func(field app.Field) bool {
+			_, shown := s.findings[field.Name]
+			return shown && !field.Advanced && w.preset[field.Name] == ""
+		}
+		next, more := s.after(step)
+		switch {
+		case step >= 0 && (!s.valid() || slices.ContainsFunc(w.job.Steps[step].Fields, open)):
+			w.showForm(step, s, nil)
+		case more:
+			w.skipAnswered(next)
+		default:
+			w.review(false)
+		}
+	})
+}
+
+// ask opens a step, perhaps with the kernel's objection to one of its answers.
+func (w *wizard) ask(step int, objection *app.FieldError) {
+	w.attempt.Cancel()
+	w.check(step, func(s survey) { w.showForm(step, s, objection) })
+}
+
+// form is the page of one step.
+type form struct {
+	*wizard
+	step      int
+	questions []*question
+	advanced  *ui.Fold
+	// insist is set once the operator has tried to go on.
+	insist bool
+	// advancing is set while the check for going on is under way.
+	advancing bool
+}
+
+func (w *wizard) showForm(step int, s survey, objection *app.FieldError) {
+	f := &form{wizard: w, step: step}
+	plain, advanced := ui.Spaced(ui.GapLarge), ui.Spaced(ui.GapLarge)
+	for _, field := range w.job.Steps[step].Fields {
+		q := newQuestion(f, field)
+		f.questions = append(f.questions, q)
+		if field.Advanced {
+			advanced.Add(q.view.Container)
+		} else {
+			plain.Add(q.view.Container)
+		}
+	}
+	f.advanced = ui.NewFold("More options", advanced)
+	if objection != nil {
+		f.insist = true
+		found := s.findings[objection.Field.Name]
+		found.problem = objection.Err
+		s.findings[objection.Field.Name] = found
+	}
+	f.apply(s)
+
+	label := "Next"
+	if _, more := s.after(step); !more && w.job.Plan == nil {
+		label = w.job.Title
+	}
+	next := ui.NewButton(label, "", f.next).As(ui.Primary)
+	back, escape := w.backButton(step)
+	w.show(page{
+		stage: step,
+		body: []fyne.CanvasObject{
+			ui.Body(w.job.Steps[step].Text),
+			ui.Surface(ui.Pad(ui.GapLarge+4, ui.GapLarge+4, ui.Spaced(ui.GapLarge, plain, f.advanced.Container))),
+		},
+		leave: w.cancelButton(), onward: []fyne.CanvasObject{back, next},
+		keys: ui.Keys{Enter: f.next, Escape: escape}, onReaders: f.recheck,
+	})
+	if f.insist {
+		f.focusProblem(s)
+	}
+}
+
+func (f *form) answer(q *question, value string) {
+	f.in[q.Name], f.edited, f.advancing = value, true, false
+	f.recheck()
+}
+
+func (f *form) recheck() {
+	if f.advancing {
+		return
+	}
+	f.check(f.step, func(s survey) {
+		f.apply(s)
+		f.markStage(f.step)
+	})
+}
+
+func (f *form) apply(s survey) {
+	anyAdvanced := false
+	for _, q := range f.questions {
+		found, shown := s.findings[q.Name]
+		ui.SetVisible(q.view.Container, shown)
+		if !shown {
+			continue
+		}
+		f.in[q.Name] = cmp.Or(f.in[q.Name], found.value)
+		anyAdvanced = anyAdvanced || q.Advanced
+		q.update(found)
+	}
+	ui.SetVisible(f.advanced.Container, anyAdvanced)
+}
+
+func (f *form) next() {
+	f.insist, f.advancing = true, true
+	f.check(f.step, func(s survey) {
+		f.advancing = false
+		f.apply(s)
+		if f.focusProblem(s) {
+			return
+		}
+		if next, more := s.after(f.step); more {
+			f.ask(next, nil)
+		} else {
+			f.review(false)
+		}
+	})
+}
+
+// focusProblem moves the keyboard to the first bad answer, if there is one.
+func (f *form) focusProblem(s survey) bool {
+	for _, q := range f.questions {
+		found, shown := s.findings[q.Name]
+		if !shown || found.problem == nil && !q.mismatched() {
+			continue
+		}
+		if q.Advanced {
+			f.advanced.SetOpen(true)
+		}
+		if found.problem == nil {
+			ui.Focus(q.again)
+		} else {
+			ui.Focus(q.view.Container)
+		}
+		return true
+	}
+	return false
+}
+
+// question is one field on a form.
+type question struct {
+	app.Field
+	form  *form
+	view  *ui.Field
+	place *fyne.Container
+	hint  *fyne.Container
+	// choices are those for which the control was built.
+	choices []app.Choice
+	built   bool
+	// again is where a new secret is typed a second time.
+	again *ui.Entry
+}
+
+func newQuestion(f *form, field app.Field) *question {
+	q := &question{Field: field, form: f, place: ui.Slot(), hint: ui.Slot()}
+	label := field.Label
+	switch {
+	case field.Kind == app.Switch:
+		label = ""
+	case field.Optional:
+		label += " (optional)"
+	}
+	q.view = ui.NewField(label, field.Help, ui.Spaced(6, q.place, q.hint))
+	return q
+}
+
+func (q *question) value() string    { return q.form.in[q.Name] }
+func (q *question) set(value string) { q.form.answer(q, value) }
+func (q *question) mismatched() bool { return q.again != nil && q.again.Text != q.value() }
+
+func (q *question) update(found finding) {
+	if !q.built || !slices.Equal(found.choices, q.choices) {
+		focused := ui.HasFocus(q.place)
+		q.built, q.choices = true, found.choices
+		ui.Fill(q.place, q.control())
+		if focused {
+			ui.Focus(q.place)
+		}
+	}
+	ui.Fill(q.hint)
+	if found.hint != "" {
+		ui.Fill(q.hint, ui.Note(ui.Info, found.hint))
+	}
+	problem := ""
+	switch {
+	case errors.Is(found.problem, app.ErrRequired) && !q.form.insist:
+	case found.problem != nil:
+		e := app.Explain(found.problem)
+		problem = strings.Join(strings.Fields(e.What+" "+e.Cause+" "+e.Advice), " ")
+	case q.mismatched() && (q.form.insist || !strings.HasPrefix(q.value(), q.again.Text)):
+		problem = "The two entries are not the same."
+	}
+	q.view.SetProblem(problem)
+}

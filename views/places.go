@@ -1,0 +1,59 @@
+package views
+
+import (
+	"samdesk/app"
+	"samdesk/assets"
+	"samdesk/views/internal/screen"
+	"samdesk/views/internal/ui"
+)
+
+// place is a line of the sidebar.
+type place struct {
+	screen app.Screen
+	icon   assets.Icon
+	// roles see the place; none means everyone.
+	roles []app.Role
+	build func(*session) screen.Panel
+	// invitation and about, if set, offer the place on the Desk.
+	invitation, about string
+}
+
+func places() []place {
+	return []place{
+		{screen: app.DeskScreen, icon: assets.Desk, build: newDeskScreen},
+		{
+			screen: app.IssueScreen, icon: assets.Card, roles: app.Issuers, build: plug(newIssueScreen),
+			invitation: "Issue cards from a list", about: "Choose a product and a spreadsheet, then only swap cards.",
+		},
+		{
+			screen: app.TillScreen, icon: assets.Till, roles: app.Agents, build: plug(newTillScreen),
+			invitation: "Top up or take a payment", about: "Present the card, type an amount, press Enter.",
+		},
+		{
+			screen: app.SAMsScreen, icon: assets.Chip, roles: app.Administrators, build: plug(newSAMsScreen),
+			invitation: "Look after SAMs", about: "Set one up, load or rotate its keys, see who holds it.",
+		},
+		{
+			screen: app.KeysScreen, icon: assets.Key, roles: app.Administrators, build: plug(newKeysScreen),
+			invitation: "Manage keys", about: "Generate a key, enter its components, or check its value.",
+		},
+		{screen: app.HistoryScreen, icon: assets.History, build: plug(newHistoryScreen)},
+		{screen: app.ToolsScreen, icon: assets.Tools, build: plug(newToolsScreen)},
+		{screen: app.SettingsScreen, icon: assets.Settings, build: newSettingsScreen},
+	}
+}
+
+// plug fits a panel that needs no more than the context.
+func plug(build func(*screen.Context) screen.Panel) func(*session) screen.Panel {
+	return func(s *session) screen.Panel { return build(s.Context) }
+}
+
+func newTillScreen(c *screen.Context) screen.Panel {
+	return screen.Tabbed(ui.Header("Till", ""), c.JobsTab("Tasks", c.Jobs(app.TillScreen)))
+}
+
+func newToolsScreen(c *screen.Context) screen.Panel {
+	return screen.Tabbed(ui.Header("Tools", "Look inside cards and files, and send commands of your own."),
+		c.JobsTab("Tasks", c.Jobs(app.ToolsScreen)),
+	)
+}
