@@ -219,24 +219,30 @@ func Radio(options []Option, chosen int, changed func(int)) *fyne.Container {
 // Field is a control with its label, its help and its problem.
 type Field struct {
 	*fyne.Container
-	help    *Text
-	problem *Text
 	alert   *fyne.Container
 }
 
 // NewField labels a control. Place the field's Container.
 func NewField(label, help string, control fyne.CanvasObject) *Field {
-	f := &Field{help: Caption(help), problem: Caption("").In(theme.ColorNameError)}
-	f.alert = Beside(6, Tight(NewGlyph(assets.Error, 18, theme.ColorNameError)), Grow(f.problem))
-	f.alert.Hide()
-	f.Container = Spaced(4, Strong(label), control, f.alert, f.help)
+	f := &Field{alert: Slot()}
+	f.Container = Spaced(4, Strong(label), control, f.alert, Caption(help))
+	return f
+}
+
+// NewWideField is [NewField] with the words beside the control, for a form
+// that has the page's width.
+func NewWideField(label, help string, control fyne.CanvasObject) *Field {
+	const words = 232
+	f := &Field{alert: Slot()}
+	f.Container = Beside(GapMargin, Sized(words, 0, Spaced(0, Strong(label), Caption(help))), Grow(Spaced(4, control, f.alert)))
 	return f
 }
 
 // SetProblem says what is wrong with the value. Empty means nothing is.
 func (f *Field) SetProblem(problem string) {
-	f.problem.SetText(problem)
-	SetVisible(f.alert, problem != "")
+	if Fill(f.alert); problem != "" {
+		Fill(f.alert, Note(Failure, problem))
+	}
 	f.Refresh()
 }
 

@@ -16,7 +16,7 @@ func Sheet(titles []string, rows [][]Cell) fyne.CanvasObject {
 	if len(rows) > mostRows || len(titles) > mostColumns {
 		table := NewTable(titles...)
 		table.SetRows(rows)
-		return table.withDetail(height)
+		return table.withDetail(table, height)
 	}
 	g := &grid{titles: titles}
 	g.fit(rows)
@@ -33,8 +33,8 @@ func Sheet(titles []string, rows [][]Cell) fyne.CanvasObject {
 }
 
 // withDetail gives the table at most a height, and spells its selected row out
-// below it, since long cells are shortened.
-func (t *Table) withDetail(height float32) fyne.CanvasObject {
+// below it, since long cells are shortened. Outer is the table or its tree.
+func (t *Table) withDetail(outer fyne.CanvasObject, height float32) fyne.CanvasObject {
 	const header, row = 52, 36
 	detail := Slot()
 	t.OnSelected = func(selected int) {
@@ -44,7 +44,7 @@ func (t *Table) withDetail(height float32) fyne.CanvasObject {
 		}
 		Fill(detail, Panel("", Facts(facts...)))
 	}
-	return Spaced(GapSmall, Sized(0, min(height, float32(header+row*len(t.rows))), t), detail)
+	return Spaced(GapSmall, Sized(0, min(height, float32(header+row*len(t.rows))), outer), detail)
 }
 
 // Table shows any number of rows of equal height, and draws only those in

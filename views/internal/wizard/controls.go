@@ -49,7 +49,7 @@ func (q *question) tickBox() fyne.CanvasObject {
 	box.SetChecked(q.value() == app.On)
 	// "false" and not nothing, which the kernel would replace with the default.
 	box.OnChanged = func(on bool) { q.set(strconv.FormatBool(on)) }
-	return box
+	return ui.Spaced(0, box, ui.Pad(0, 38, ui.Caption(q.Help)))
 }
 
 func (q *question) entry() *ui.Entry {
@@ -77,7 +77,7 @@ func (q *question) text() fyne.CanvasObject {
 	}
 	suggestions := dropDown(q.choices, "", func(value string) { q.put(entry, value) })
 	suggestions.PlaceHolder = "Suggestions"
-	return ui.TopRow(ui.Grow(entry), ui.Sized(220, 0, suggestions))
+	return ui.TopRow(ui.Grow(entry), ui.Sized(150, 0, suggestions))
 }
 
 // put replaces an entry's value or, where there may be several, adds one.

@@ -195,13 +195,14 @@ type question struct {
 func newQuestion(f *form, field app.Field) *question {
 	q := &question{Field: field, form: f, place: ui.Slot(), hint: ui.Slot()}
 	label := field.Label
+	help := field.Help
 	switch {
 	case field.Kind == app.Switch:
-		label = ""
+		label, help = "", ""
 	case field.Optional:
 		label += " (optional)"
 	}
-	q.view = ui.NewField(label, field.Help, ui.Spaced(6, q.place, q.hint))
+	q.view = ui.NewWideField(label, help, ui.Spaced(6, q.place, q.hint))
 	return q
 }
 

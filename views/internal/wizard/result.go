@@ -69,11 +69,11 @@ func (w *wizard) saveButton(result app.Result) fyne.CanvasObject {
 func (w *wizard) failed(stage int, err error, p *progress) {
 	leave := ui.NewButton("Close", "", w.close)
 	back, escape := w.backButton(stage)
-	if stage == resultStage || back == nil {
+	if stage == runStage || back == nil {
 		escape = w.close
 	}
 	if w.job.Plan == nil {
-		stage = resultStage
+		stage = runStage
 	}
 	retry := ui.NewButton("Try again", assets.Refresh, func() { w.review(false) })
 	failure := page{

@@ -139,7 +139,7 @@ func (w *wizard) carry(run *app.Run, plan *app.Plan, consent app.Consent, p *pro
 	}, func(err error) {
 		p.result = result
 		if err != nil {
-			w.failed(resultStage, err, p)
+			w.failed(runStage, err, p)
 		} else {
 			w.succeeded(p)
 		}
