@@ -219,7 +219,7 @@ func Radio(options []Option, chosen int, changed func(int)) *fyne.Container {
 // Field is a control with its label, its help and its problem.
 type Field struct {
 	*fyne.Container
-	alert   *fyne.Container
+	alert *fyne.Container
 }
 
 // NewField labels a control. Place the field's Container.
