@@ -101,7 +101,9 @@ func (a sealedApplication) decrypt(z *zone) (steps []sealedStep, fault *FileErro
 }
 
 func (o Opener) verify(a sealedApplication, z *zone) *FileError {
-	badLength := func(err error) *FileError { return &FileError{Field: "L-MACDATA", Offset: a.trailerOffset - 1, Err: err} }
+	badLength := func(err error) *FileError {
+		return &FileError{Field: "L-MACDATA", Offset: a.trailerOffset - 1, Err: err}
+	}
 	if len(a.trailer) == 0 {
 		if o.AllowNoMAC {
 			return nil

@@ -42,7 +42,9 @@ func (s *channel) aes() bool { return s.set.Algorithm == keys.AES }
 // sure takes the result of a cipher whose key and lengths the card has checked.
 func sure(data []byte, _ error) []byte { return data }
 
-func cmac(key keys.Secret, parts ...[]byte) []byte { return sure(keys.CMAC(key, slices.Concat(parts...))) }
+func cmac(key keys.Secret, parts ...[]byte) []byte {
+	return sure(keys.CMAC(key, slices.Concat(parts...)))
+}
 
 // derive is SCP03's KDF (6.3).
 func derive(key keys.Secret, constant byte, size int, context ...[]byte) (out []byte) {
