@@ -2,7 +2,7 @@ package emv
 
 import (
 	"bytes"
-	"crypto/sha1" //nolint:gosec // EMV Book 2 prescribes SHA-1.
+	"crypto/sha1"
 	"encoding/hex"
 	"errors"
 	"fmt"
@@ -67,7 +67,7 @@ func CardKey(master keys.Key, option Option, pan, psn string) (keys.Secret, erro
 	case option == OptionC:
 		y, size = bcd(digits, optionCDigits), master.Size()
 	case option == OptionB && len(pan) > optionADigits:
-		hash := sha1.Sum(bcd(digits, len(digits)+len(digits)%2)) //nolint:gosec // As above.
+		hash := sha1.Sum(bcd(digits, len(digits)+len(digits)%2))
 		y = bcd(decimalise(hash[:])[:optionADigits], optionADigits)
 	}
 	value, err := master.Encrypt(slices.Concat(y, keys.XOR(y, bytes.Repeat([]byte{0xFF}, len(y)))))

@@ -50,12 +50,14 @@ const (
 	TagATC                  tlv.Tag = 0x9F36
 	TagUnpredictable        tlv.Tag = 0x9F37
 	TagPDOL                 tlv.Tag = 0x9F38
+	TagAuthenticationCode   tlv.Tag = 0x9F45
 	TagCardCertificate      tlv.Tag = 0x9F46
 	TagCardExponent         tlv.Tag = 0x9F47
 	TagCardRemainder        tlv.Tag = 0x9F48
 	TagDDOL                 tlv.Tag = 0x9F49
 	TagStaticTagList        tlv.Tag = 0x9F4A
 	TagSignedDynamicData    tlv.Tag = 0x9F4B
+	TagDynamicNumber        tlv.Tag = 0x9F4C
 	TagLogFormat            tlv.Tag = 0x9F4F
 	TagQualifiers           tlv.Tag = 0x9F66
 	TagProprietary          tlv.Tag = 0xA5
@@ -154,14 +156,14 @@ var dictionary = []Element{
 	{0x9F42, "Application Currency Code", Numeric, 2, 2, Public},
 	{0x9F43, "Application Reference Currency Exponent", Numeric, 1, 4, Public},
 	{0x9F44, "Application Currency Exponent", Numeric, 1, 1, Public},
-	{0x9F45, "Data Authentication Code", Binary, 2, 2, Public},
+	{TagAuthenticationCode, "Data Authentication Code", Binary, 2, 2, Public},
 	{TagCardCertificate, "ICC Public Key Certificate", Binary, 1, 0, Hidden},
 	{TagCardExponent, "ICC Public Key Exponent", Binary, 1, 3, Public},
 	{TagCardRemainder, "ICC Public Key Remainder", Binary, 0, 0, Public},
 	{TagDDOL, "Dynamic Data Authentication Data Object List (DDOL)", ObjectList, 0, 252, Public},
 	{TagStaticTagList, "Static Data Authentication Tag List", Binary, 0, 0, Public},
 	{TagSignedDynamicData, "Signed Dynamic Application Data", Binary, 1, 0, Public},
-	{0x9F4C, "ICC Dynamic Number", Binary, 2, 8, Public},
+	{TagDynamicNumber, "ICC Dynamic Number", Binary, 2, 8, Public},
 	{0x9F4D, "Log Entry", Binary, 2, 2, Public},
 	{0x9F4E, "Merchant Name and Location", Text, 1, 0, Public},
 	{TagLogFormat, "Log Format", ObjectList, 0, 0, Public},

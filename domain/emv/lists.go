@@ -2,10 +2,10 @@ package emv
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"slices"
 
+	"samdesk/domain/apdu"
 	"samdesk/domain/tlv"
 )
 
@@ -33,6 +33,9 @@ const (
 	PPSE = "2PAY.SYS.DDF01"
 )
 
+// IsDirectory reports whether an application's name is the PSE's or the PPSE's.
+func IsDirectory(name []byte) bool { return string(name) == PSE || string(name) == PPSE }
+
 // DOL is a data object list: what a card wants from the terminal (Book 3 5.4).
 type DOL []DOLEntry
 
@@ -48,11 +51,16 @@ func ParseDOL(value []byte) (DOL, error) {
 	for len(value) > 0 {
 		tag, rest, err := tlv.ReadTag(value)
 		if err != nil || len(rest) == 0 {
-			return nil, errors.New("a data object list is cut short")
+			return nil, fmt.Errorf("%w: a data object list is cut short", apdu.ErrMalformed)
 		}
 		list, value = append(list, DOLEntry{tag, int(rest[0])}), rest[1:]
 	}
 	return list, nil
+}
+
+// Has reports whether the list asks for the tag.
+func (d DOL) Has(tag tlv.Tag) bool {
+	return slices.ContainsFunc(d, func(entry DOLEntry) bool { return entry.Tag == tag })
 }
 
 // Fill joins the wanted values, each cut or padded to its length by the rules
@@ -84,6 +92,9 @@ type Location struct {
 
 // DGI is the data grouping that holds the record (CPS 3.2, rule 4).
 func (l Location) DGI() uint16 { return uint16(l.SFI)<<8 | uint16(l.Record) }
+
+// Proprietary reports whether EMV leaves the record's layout to others.
+func (l Location) Proprietary() bool { return l.SFI > lastEMVFile }
 
 func (l Location) String() string { return fmt.Sprintf("record %d of file %d", l.Record, l.SFI) }
 
@@ -118,7 +129,7 @@ func (l Location) StaticPart(record []byte) ([]byte, error) {
 	if err != nil || object.Tag != TagRecord || len(rest) > 0 {
 		return nil, fmt.Errorf("%s is not one template 70", l)
 	}
-	if l.SFI > lastEMVFile {
+	if l.Proprietary() {
 		return record, nil
 	}
 	return object.Value, nil

@@ -33,6 +33,17 @@ func (n Node) Line() string {
 	return line
 }
 
+// ApplicationNode heads the tree of the application with that AID.
+func ApplicationNode(aid []byte) Node {
+	switch string(aid) {
+	case PSE:
+		return Node{Label: PSE, Name: "Payment System Environment"}
+	case PPSE:
+		return Node{Label: PPSE, Name: "Proximity Payment System Environment"}
+	}
+	return Node{Label: fmt.Sprintf("%X", aid), Name: "Application"}
+}
+
 // Lines spells a tree, each level indented by two spaces.
 func Lines(nodes []Node) []string {
 	var lines []string

@@ -35,6 +35,15 @@ type Certificate struct {
 	Exponent  []byte `json:"exponent"`
 }
 
+// Issuer is all that signs an issuer's cards.
+type Issuer struct {
+	Key         PrivateKey
+	Certificate Certificate
+	// Subject is what the certificate says, and Authority who signed it.
+	Subject   Subject
+	Authority Authority
+}
+
 // Subject is what a certificate says.
 type Subject struct {
 	// Number is a card's number, or the 3 to 8 digits with which an issuer's begin.

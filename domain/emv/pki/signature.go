@@ -2,7 +2,7 @@ package pki
 
 import (
 	"bytes"
-	"crypto/sha1" //nolint:gosec // EMV Book 2 prescribes SHA-1.
+	"crypto/sha1"
 	"errors"
 	"fmt"
 	"slices"
@@ -63,7 +63,7 @@ func (k PublicKey) open(format byte, signature []byte, outside ...[]byte) ([]byt
 }
 
 func digest(body []byte, outside [][]byte) []byte {
-	hash := sha1.Sum(slices.Concat(body, slices.Concat(outside...))) //nolint:gosec // As above.
+	hash := sha1.Sum(slices.Concat(body, slices.Concat(outside...)))
 	return hash[:]
 }
 

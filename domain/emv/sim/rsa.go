@@ -2,7 +2,7 @@ package sim
 
 import (
 	"bytes"
-	"crypto/sha1" //nolint:gosec // EMV Book 2 prescribes SHA-1.
+	"crypto/sha1"
 	"math/big"
 	"slices"
 
@@ -77,6 +77,6 @@ func (a *Application) internalAuthenticate(c apdu.Command) apdu.Response {
 	}
 	body := append([]byte{format, hashSHA1, 3, 2}, a.atc()...)
 	body = append(body, bytes.Repeat([]byte{pad}, key.size()-len(body)-sha1.Size-2)...)
-	hash := sha1.Sum(slices.Concat(body, c.Data)) //nolint:gosec // As above.
+	hash := sha1.Sum(slices.Concat(body, c.Data))
 	return answer(tlv.Encode(tagResponse1, key.apply(slices.Concat([]byte{header}, body, hash[:], []byte{trailer}))))
 }
