@@ -62,7 +62,7 @@ func Lines(nodes []Node) []string {
 func Decode(data []byte, pans ...string) []Node {
 	list, err := tlv.Parse(data)
 	if err != nil {
-		return []Node{{Label: "Data", Name: "not BER-TLV", Value: showHex(data, pans)}}
+		return []Node{{Label: "Data", Name: "not BER-TLV", Value: MaskedHex(data, pans)}}
 	}
 	return decodeList(list, append(CardNumbers(list), pans...))
 }
@@ -114,13 +114,15 @@ func (e Element) show(value []byte, pans []string) string {
 	case e.Tag == TagDFName && all(value, isPrintable):
 		return maskAll(string(value), pans)
 	}
-	return showHex(value, pans)
+	return MaskedHex(value, pans)
 }
 
 // trackInHex finds track 2 data in bytes whose tags could not be read.
 var trackInHex = regexp.MustCompile(`(?:5A0[6-9A]|571[0-3])([0-9]{12,19})`)
 
-func showHex(value []byte, pans []string) string {
+// MaskedHex spells bytes in hex, with the given card numbers masked, and any
+// that follows tag 5A or 57.
+func MaskedHex(value []byte, pans []string) string {
 	text := maskAll(fmt.Sprintf("%X", value), pans)
 	return trackInHex.ReplaceAllStringFunc(text, func(found string) string { return found[:4] + maskPAN(found[4:]) })
 }

@@ -25,7 +25,7 @@ func (e Element) Encode(text string) ([]byte, error) {
 	switch e.Format {
 	case Numeric, Compressed:
 		if text == "" || strings.Trim(text, decimal) != "" {
-			return nil, fmt.Errorf("tag %s takes digits only", e)
+			return nil, fmt.Errorf("%s takes digits only", e.subject())
 		}
 		if e.Format == Numeric {
 			text = strings.Repeat("0", max(2*e.Min-len(text), len(text)%2)) + text
@@ -38,7 +38,7 @@ func (e Element) Encode(text string) ([]byte, error) {
 	}
 	value, err := hex.DecodeString(text)
 	if err != nil {
-		return nil, fmt.Errorf("tag %s takes whole bytes in hex", e)
+		return nil, fmt.Errorf("%s takes whole bytes in hex", e.subject())
 	}
 	return value, e.Check(value)
 }
@@ -78,9 +78,17 @@ func (e Element) Check(value []byte) error {
 		err = e.checkFormat(value)
 	}
 	if err != nil {
-		return fmt.Errorf("tag %s %w", e, err)
+		return fmt.Errorf("%s %w", e.subject(), err)
 	}
 	return nil
+}
+
+// subject names the element in a message. One without a tag is a bare value.
+func (e Element) subject() string {
+	if e.Tag == 0 {
+		return "the value"
+	}
+	return "tag " + e.String()
 }
 
 func (e Element) checkLength(n int) error {
@@ -92,7 +100,7 @@ func (e Element) checkLength(n int) error {
 	case n >= e.Min && (e.Max == 0 || n <= e.Max):
 		return nil
 	case e.Min == e.Max:
-		return fmt.Errorf("has a length of %d, not %d", e.Min, n)
+		return fmt.Errorf("must have a length of %d, not %d", e.Min, n)
 	case e.Max == 0:
 		return fmt.Errorf("takes at least %d %s, not %d", e.Min, unit, n)
 	}

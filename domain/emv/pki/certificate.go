@@ -47,11 +47,11 @@ type Issuer struct {
 // Subject is what a certificate says.
 type Subject struct {
 	// Number is a card's number, or the 3 to 8 digits with which an issuer's begin.
-	Number string
+	Number string `json:"number"`
 	// Expiry is a day in the certificate's last month.
-	Expiry time.Time
-	Serial [3]byte
-	Key    PublicKey
+	Expiry time.Time `json:"expiry"`
+	Serial [3]byte   `json:"serial"`
+	Key    PublicKey `json:"key"`
 }
 
 // Expired reports whether the certificate's last month has passed on that day.
@@ -77,6 +77,13 @@ func CertifyIssuer(authority PrivateKey, issuer Subject) (Certificate, error) {
 // OpenIssuer checks an issuer's certificate and returns what it says (Book 2 5.3).
 func OpenIssuer(authority PublicKey, certificate Certificate) (Subject, error) {
 	return issuerLayout.open(authority, certificate, nil)
+}
+
+// IssuerCertificate completes the signed part of a certificate with the
+// remainder and the exponent of the key that it is for.
+func IssuerCertificate(signed []byte, key PublicKey) Certificate {
+	inside := min(len(key.Modulus), max(0, issuerLayout.room(len(signed))))
+	return Certificate{Signed: signed, Remainder: key.Modulus[inside:], Exponent: key.Exponent}
 }
 
 // CertifyCard signs a card's key with its static data (Book 2 6.1). The
