@@ -6,6 +6,7 @@ import (
 	"samdesk/app"
 	"samdesk/app/fleet"
 	"samdesk/app/history"
+	"samdesk/app/internal/emvpki"
 	"samdesk/app/issue"
 	"samdesk/app/keyring"
 	"samdesk/app/product"
@@ -26,5 +27,6 @@ func All() app.Catalog {
 		slots.Module(),
 		vault.Module(),
 		tools.Module(),
+		emvpki.Module(),
 	}
 }
