@@ -22,6 +22,7 @@ func Module(t *Tray) app.Module {
 		}
 	}
 	return app.Module{Name: "training", Jobs: []app.Job{
+		demoJob(),
 		{
 			Command: "tray", Title: "List training cards", NoVault: true,
 			Summary: "Shows the training desk's virtual cards and sample files.", Example: "samdesk --training tray",

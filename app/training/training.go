@@ -51,7 +51,9 @@ type Options struct {
 // is not yet there.
 func Open(folder string, catalog app.Catalog, options Options) (*app.Desk, *Tray, error) {
 	tray := &Tray{hub: readers.NewVirtual(Readers()...), folder: folder, loaded: map[int]*twinfile.Card{}}
-	locked := app.NewDesk(filepath.Join(folder, vaultFile), tray.hub, append(slices.Clone(catalog), Module(tray)))
+	own := Module(tray)
+	catalog = slices.DeleteFunc(slices.Clone(catalog), func(m app.Module) bool { return m.Name == own.Name })
+	locked := app.NewDesk(filepath.Join(folder, vaultFile), tray.hub, append(catalog, own))
 	locked.Training, locked.VaultOptions = true, options.Vault
 	tray.desk = locked
 	if tray.load() != nil || tray.Building != "" || options.Fresh || !locked.HasVault() {
