@@ -77,7 +77,7 @@ type Field struct {
 	Extensions []string
 
 	// Choices lists the values of a OneOf, or the suggestions for another kind.
-	// On a locked desk it must cope with a nil Vault only if the job is NoVault.
+	// Help and completion call it on a locked desk, where reading the vault fails.
 	Choices func(*Desk, Values) ([]Choice, error)
 	// Check judges a value that is not empty. Its error must not quote a secret.
 	Check func(value string, in Values) error

@@ -180,14 +180,18 @@ func (v *Vault) Operator() string { return v.operator }
 // Role returns that operator's role.
 func (v *Vault) Role() Role { return v.role }
 
-// CanOpen reports whether the operator holds the key to a compartment.
-func (v *Vault) CanOpen(c Compartment) bool { return v.role.opens(c) }
+// CanOpen reports whether the operator holds the key to a compartment. A nil Vault opens none.
+func (v *Vault) CanOpen(c Compartment) bool { return v != nil && v.role.opens(c) }
 
 // Commits counts the durable commits since the vault was opened.
 func (v *Vault) Commits() uint64 { return v.commits.Load() }
 
 // View runs fn on a consistent snapshot. fn must not call the vault's methods that write.
+// A nil Vault is a closed one.
 func (v *Vault) View(fn func(*Tx) error) error {
+	if v == nil {
+		return ErrClosed
+	}
 	v.readers.enter()
 	defer v.readers.leave()
 	if v.file.DB == nil {
