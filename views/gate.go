@@ -9,7 +9,7 @@ import (
 
 	"samdesk/app"
 	"samdesk/app/training"
-	"samdesk/assets"
+	"samdesk/app/vault"
 	"samdesk/views/internal/screen"
 	"samdesk/views/internal/ui"
 )
@@ -114,9 +114,9 @@ func (g *gate) setUp() {
 	button := ui.NewButton("Create the vault", "", nil).As(ui.Primary)
 	button.OnTapped = func() {
 		user, secret, code := strings.TrimSpace(name.Text), passphrase.Text, ""
-		switch {
-		case secret == "":
-			first.SetProblem("Choose a passphrase.")
+		switch weak := vault.CheckPassphrase(secret); {
+		case weak != nil:
+			first.SetProblem(app.Sentence(weak.Error()))
 			ui.Focus(passphrase)
 		case again.Text != secret:
 			second.SetProblem("The two entries are not the same.")
@@ -138,12 +138,8 @@ func (g *gate) setUp() {
 func (g *gate) showRecoveryCode(unlocked *app.Desk, code string) {
 	g.window.desk = unlocked
 	button := ui.NewButton("Open the desk", "", func() { g.window.enter(unlocked) }).As(ui.Primary)
-	button.Disable()
-	kept := ui.NewCheck("I have written the code down and will keep it away from this computer.", func(on bool) { ui.SetEnabled(button, on) })
-	g.stack[0].Unsaved = func() string { return "The recovery code will not be shown again." }
-	g.card("Your recovery code", "It opens the vault if every passphrase is forgotten.", func() { button.Tapped(nil) },
-		ui.NewBox(ui.Paint{Fill: assets.ColorSunken, Radius: 8}, ui.Pad(ui.GapLarge, ui.GapSmall, ui.NewText(code, ui.Style{Size: 17, Mono: true}).Centred())),
-		ui.Banner(ui.Warning, "It is shown only this once", "Whoever has the code can open the vault. Without it or a passphrase, nobody can."),
-		kept, button)
-	ui.Focus(kept)
+	shown := screen.RecoveryCode(code, button)
+	g.stack[0].Unsaved = func() string { return screen.CodeShownOnce }
+	g.card("Your recovery code", "It opens the vault if every passphrase is forgotten.", func() { button.Tapped(nil) }, shown, button)
+	ui.Focus(shown)
 }

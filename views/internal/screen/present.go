@@ -125,6 +125,20 @@ func Copyable(text string) fyne.CanvasObject {
 	return ui.Panel("", ui.TopRow(ui.Grow(ui.Mono(strings.Join(lines, "\n"))), button))
 }
 
+// CodeShownOnce is what leaving a [RecoveryCode] loses.
+const CodeShownOnce = "The recovery code will not be shown again."
+
+// RecoveryCode shows a new code, and keeps the way onward disabled until the
+// operator says that it is written down.
+func RecoveryCode(code string, onward *ui.Button) fyne.CanvasObject {
+	onward.Disable()
+	return ui.Column(
+		ui.Surface(ui.Pad(ui.GapLarge, ui.GapSmall, ui.NewText(code, ui.Style{Size: 20, Mono: true}).Centred())),
+		ui.Banner(ui.Warning, "This recovery code is shown only once", "Whoever has it can open the vault. Without it or a passphrase, nobody can."),
+		ui.NewCheck("I have written the code down and will keep it away from this computer.", func(on bool) { ui.SetEnabled(onward, on) }),
+	)
+}
+
 // Trace lists decoded APDUs, whose secrets the kernel has masked.
 type Trace struct {
 	// Content is the list, above the selected exchange in full.

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"slices"
 	"strings"
 
 	"fyne.io/fyne/v2"
@@ -19,13 +20,19 @@ import (
 func (w *wizard) succeeded(p *progress) {
 	result := p.result
 	done := ui.NewButton("Done", assets.Check, w.close).As(ui.Primary)
+	finish := func() { done.Tapped(nil) }
+	var code fyne.CanvasObject
+	if i := slices.IndexFunc(result.Facts, func(f app.Fact) bool { return f.Name == "Recovery code" }); i >= 0 {
+		code, w.showsCode = screen.RecoveryCode(result.Facts[i].Value, done), true
+		result.Facts = slices.Delete(result.Facts, i, i+1)
+	}
 	w.show(page{
 		stage: resultStage,
 		body: []fyne.CanvasObject{
 			ui.Lead(ui.Success, assets.Check, strings.TrimSuffix(cmp.Or(result.Headline, "Finished"), "."), ""),
-			warnings(p.warnings), screen.Result(result), w.saveButton(result), w.nextSteps(result.Next), p.traceFold.Container,
+			code, warnings(p.warnings), screen.Result(result), w.saveButton(result), w.nextSteps(result.Next), p.traceFold.Container,
 		},
-		onward: []fyne.CanvasObject{done}, focus: done, keys: ui.Keys{Enter: w.close, Escape: w.close},
+		onward: []fyne.CanvasObject{done}, focus: done, keys: ui.Keys{Enter: finish, Escape: finish},
 	})
 }
 

@@ -35,7 +35,8 @@ type wizard struct {
 	onReaders func()
 	edited    bool
 	// ran is set once the job has been started, from when answers cannot be lost.
-	ran bool
+	ran       bool
+	showsCode bool
 
 	stepper, frame *fyne.Container
 }
@@ -63,6 +64,9 @@ func (w *wizard) shown(visit *ui.Bridge) {
 }
 
 func (w *wizard) unsaved() string {
+	if w.showsCode {
+		return screen.CodeShownOnce
+	}
 	if w.edited && !w.ran {
 		return "What you have entered will be lost. Nothing has been changed yet."
 	}
