@@ -11,6 +11,7 @@ import (
 	"samdesk/app/keyring"
 	"samdesk/app/product"
 	"samdesk/app/slots"
+	"samdesk/app/till"
 	"samdesk/app/tools"
 	"samdesk/app/vault"
 )
@@ -20,6 +21,7 @@ import (
 func All() app.Catalog {
 	return app.Catalog{
 		issue.Module(),
+		till.Module(),
 		product.Module(),
 		keyring.Module(),
 		fleet.Module(),
