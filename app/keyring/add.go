@@ -17,6 +17,28 @@ type Draft struct {
 	// Next makes it the next generation of an existing key. The older
 	// generations keep their states.
 	Next bool
+	// NotExportable also holds for every later generation.
+	NotExportable bool
+
+	block *Binding
+	// inHSM takes the place of Key, for a key at that location.
+	inHSM    keys.Key
+	location *Location
+}
+
+// DraftOf returns a key with the answers to the fields of this package.
+func DraftOf(in app.Values, origin string, key keys.Secret) Draft {
+	return Draft{
+		Name: in["name"], Usage: in["usage"], ID: IDOf(in), Origin: origin, Key: key,
+		Next: in.Bool("next"), NotExportable: in.Bool("not-exportable"),
+	}
+}
+
+func (draft Draft) key() keys.Key {
+	if draft.inHSM != nil {
+		return draft.inHSM
+	}
+	return draft.Key
 }
 
 // Check returns the key as it would be saved, and what to warn of.
@@ -32,16 +54,33 @@ func (draft Draft) Check(d *app.Desk) (info Info, warnings []string, err error) 
 		return Info{}, nil, err
 	}
 	others, err := all(d)
-	value := draft.Key.Bytes()
 	for _, other := range others {
-		if bytes.Equal(other.Value, value) || (info.Algorithm == keys.TDES && bytes.Equal(keys.OddParity(other.Value), keys.OddParity(value))) {
+		if draft.sameAs(other, info) {
 			warnings = append(warnings, fmt.Sprintf("The same value is already in the vault as %q. One value should serve one purpose.", other.Name))
 		}
+		if other.Name == info.Name && other.Generation == info.Generation-1 && other.HSM != nil && info.HSM == nil {
+			warnings = append(warnings, "The last generation is in an HSM, but this one will be in the vault until you move it there.")
+		}
 	}
-	if info.Algorithm == keys.TDES && !keys.HasOddParity(value) {
+	if draft.inHSM != nil {
+		return info, warnings, err
+	}
+	if info.Algorithm == keys.TDES && !keys.HasOddParity(draft.Key.Bytes()) {
 		warnings = append(warnings, "The key does not have odd DES parity. It works all the same; compare its check value in case a digit is mistyped.")
 	}
+	if flaw := Flaw(draft.Key); flaw != "" && !d.Training {
+		warnings = append(warnings, "The key "+flaw+". Protect no real card with it.")
+	}
 	return info, warnings, err
+}
+
+// sameAs compares values where both are at hand, and otherwise check values.
+func (draft Draft) sameAs(other generation, info Info) bool {
+	if len(other.Value) == 0 || draft.inHSM != nil {
+		return other.KCV == info.KCV && other.Algorithm == info.Algorithm
+	}
+	value := draft.Key.Bytes()
+	return bytes.Equal(other.Value, value) || (info.Algorithm == keys.TDES && bytes.Equal(keys.OddParity(other.Value), keys.OddParity(value)))
 }
 
 // Save stores the key durably, before any card is given it.
@@ -73,16 +112,18 @@ func (draft Draft) SaveIn(r *app.Run, tx *storage.Tx) (Info, error) {
 // place returns the key's record with the draft as its last generation.
 func (draft Draft) place(d *app.Desk, tx *storage.Tx) (record, storage.Compartment, error) {
 	use, usageErr := usageNamed(draft.Usage)
-	kcv, kcvErr := keys.KCV(draft.Key)
+	key := draft.key()
+	kcv, kcvErr := keys.KCV(key)
 	if err := errors.Join(CheckName(draft.Name), usageErr, kcvErr); err != nil {
 		return record{}, use.home, err
 	}
-	if draft.Key.Size() == 8 && draft.Usage != SAM {
+	if key.Size() == 8 && draft.Usage != SAM {
 		return record{}, use.home, errors.New("a key of 8 bytes is single DES, which is too weak: a tdes key has 16 or 24 bytes")
 	}
 	info := Info{
-		Name: draft.Name, Usage: draft.Usage, Algorithm: draft.Key.Algorithm(), KCV: fmt.Sprintf("%X", kcv), Size: draft.Key.Size(),
+		Name: draft.Name, Usage: draft.Usage, Algorithm: key.Algorithm(), KCV: fmt.Sprintf("%X", kcv), Size: key.Size(),
 		ID: draft.ID, Generation: 1, State: Active, Origin: draft.Origin, Created: d.Now(), CreatedBy: d.User,
+		NotExportable: draft.NotExportable, HSM: draft.location, Block: draft.block,
 	}
 	found, home, err := find(d, tx, draft.Name)
 	switch {
@@ -98,31 +139,8 @@ func (draft Draft) place(d *app.Desk, tx *storage.Tx) (record, storage.Compartme
 			return record{}, home, fmt.Errorf("a new generation of %q must be a %s key with the usage %s", draft.Name, last.Algorithm, last.Usage)
 		}
 		info.Generation, info.Till = last.Generation+1, last.Till
+		info.NotExportable = info.NotExportable || last.NotExportable
 	}
 	found.Generations = append(found.Generations, generation{Info: info, Value: draft.Key.Bytes()})
 	return found, home, nil
-}
-
-// SetState moves a generation between active, verify-only and retired.
-func SetState(r *app.Run, tx *storage.Tx, name string, number int, state State) error {
-	if !r.May(app.Administrators) {
-		return fmt.Errorf("change a key's state: %w", app.ErrForbidden)
-	}
-	found, home, err := find(r.Desk, tx, name)
-	switch {
-	case err != nil:
-		return err
-	case number < 1 || number > len(found.Generations):
-		return fmt.Errorf("the key %q has no generation %d", name, number)
-	case found.Generations[number-1].State == Destroyed:
-		return fmt.Errorf("generation %d of the key %q is destroyed", number, name)
-	case state != Active && state != VerifyOnly && state != Retired:
-		return fmt.Errorf("a key cannot be set to %q", state)
-	}
-	found.Generations[number-1].State = state
-	r.NoteKeyChange()
-	return errors.Join(
-		tableIn(home).Put(tx, name, found),
-		r.Log(tx, app.Entry{Kind: "key.state", Summary: fmt.Sprintf("Generation %d of key %s is now %s", number, name, state)}),
-	)
 }

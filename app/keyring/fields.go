@@ -55,6 +55,39 @@ func AlgorithmField() app.Field {
 	}
 }
 
+// SizeField asks for the length of a key that is to be generated.
+func SizeField() app.Field {
+	sizes := []app.Choice{{Value: "16", Label: "16 bytes"}, {Value: "24", Label: "24 bytes"}, {Value: "32", Label: "32 bytes (AES-256)"}}
+	return app.Field{Name: "size", Label: "Length", Help: "In bytes; 32 is for AES only.", Kind: app.OneOf, Default: "16", Choices: app.Fixed(sizes...)}
+}
+
+// NextField asks whether a new key succeeds one that the vault has.
+func NextField() app.Field {
+	return app.Field{
+		Name: "next", Label: "Next generation of an existing key", Kind: app.Switch, Advanced: true,
+		Help: "New cards get it; the older generations are kept for the cards that have them.",
+	}
+}
+
+// NotExportableField asks whether a new key must stay in the vault.
+func NotExportableField() app.Field {
+	return app.Field{
+		Name: "not-exportable", Label: "Never export", Kind: app.Switch, Advanced: true,
+		Help: "The key can never be given out in a key block. This cannot be changed later.",
+	}
+}
+
+// KCVField asks for a check value, for [ExpectKCV].
+func KCVField(name, label string) app.Field {
+	return app.Field{
+		Name: name, Label: label, Help: "From the form or letter. Nothing is saved if it differs.", Optional: true,
+		Check: func(value string, _ app.Values) error {
+			_, err := parseKCV(value)
+			return err
+		},
+	}
+}
+
 // IDField asks for a new key's identifier, which [IDOf] returns.
 func IDField() app.Field {
 	return app.Field{

@@ -1,9 +1,7 @@
 package keyring
 
 import (
-	"fmt"
 	"strconv"
-	"strings"
 
 	"samdesk/app"
 	"samdesk/domain/keys"
@@ -11,7 +9,7 @@ import (
 
 // Module offers the jobs that add and list keys.
 func Module() app.Module {
-	return app.Module{Name: "keys", Jobs: []app.Job{generateJob(), importJob(), listJob()}}
+	return app.Module{Name: "keys", Jobs: []app.Job{generateJob(), importJob(), unwrapJob(), listJob()}, After: scrub, Locked: SignOut}
 }
 
 func generateJob() app.Job {
@@ -19,30 +17,30 @@ func generateJob() app.Job {
 		Command: "key generate", Title: "Generate a key", Screen: app.KeysScreen, Group: "Add a key", Roles: app.Administrators,
 		Summary: "Makes a random key that nobody sees.",
 		Example: "samdesk key generate imk-ac --usage imk-ac --algorithm tdes",
-		Steps: app.Ask("Key", NameField(), UsageField(), AlgorithmField(), app.Field{
-			Name: "size", Label: "Length", Help: "In bytes; 32 is for AES only.", Kind: app.OneOf, Default: "16",
-			Choices: app.Fixed(app.Choice{Value: "16", Label: "16 bytes"}, app.Choice{Value: "24", Label: "24 bytes"}, app.Choice{Value: "32", Label: "32 bytes (AES-256)"}),
-		}, IDField()),
+		Steps:   app.Ask("Key", NameField(), UsageField(), AlgorithmField(), SizeField(), IDField(), NextField(), NotExportableField()),
 		Plan: func(r *app.Run) (*app.Plan, error) {
 			key, err := keys.Generate(r.Random, keys.Algorithm(r.In["algorithm"]), r.In.Int("size"))
 			if err != nil {
 				return nil, err
 			}
-			return Draft{Name: r.In["name"], Usage: r.In["usage"], ID: IDOf(r.In), Origin: "generated", Key: key}.Plan(r)
+			return DraftOf(r.In, "generated", key).Plan(r)
 		},
 	}
 }
 
 func importJob() app.Job {
+	kbpk, algorithm := kbpkField(), AlgorithmField()
+	kbpk.Optional, kbpk.CommandOnly = true, true
+	algorithm.When = func(_ *app.Desk, in app.Values) bool { return in["tr31"] == "" || in["algorithm"] != "" }
 	return app.Job{
 		Command: "key import", Title: "Import a key", Screen: app.KeysScreen, Group: "Add a key", Roles: app.Administrators,
 		Summary: "Saves a key that you were given, whole or in components.",
 		Example: "samdesk key import kmc --usage kmc --algorithm tdes < components.txt",
 		Steps: []app.Step{
-			{Title: "Key", Fields: []app.Field{NameField(), UsageField(), AlgorithmField(), IDField()}},
+			{Title: "Key", Fields: []app.Field{NameField(), UsageField(), kbpk, algorithm, IDField(), NextField(), NotExportableField()}},
 			{Title: "Value", Fields: []app.Field{
 				{Name: "value", Label: "Key in hex", Help: "The key, or its components one a line, which are XORed.", Kind: app.Secret, Stdin: true},
-				{Name: "kcv", Label: "Expected check value", Help: "If given, the key is saved only when its check value starts with it.", Optional: true},
+				KCVField("kcv", "Expected check value"),
 			}},
 		},
 		Plan: planImport,
@@ -50,6 +48,9 @@ func importJob() app.Job {
 }
 
 func planImport(r *app.Run) (*app.Plan, error) {
+	if r.In["tr31"] != "" {
+		return planUnwrap(r)
+	}
 	components, err := parseComponents(keys.Algorithm(r.In["algorithm"]), r.In["value"])
 	if err != nil {
 		return nil, err
@@ -58,21 +59,14 @@ func planImport(r *app.Run) (*app.Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	kcv, err := keys.KCV(key)
-	if err != nil {
-		return nil, err
-	}
-	if expected := strings.ToUpper(strings.ReplaceAll(r.In["kcv"], " ", "")); !strings.HasPrefix(fmt.Sprintf("%X", kcv), expected) {
-		return nil, &app.Problem{
-			What:   fmt.Sprintf("The key's check value is %X, not %.6s", kcv, expected),
-			Advice: "Nothing was saved. Look for a mistyped digit or a missing component.",
-		}
+	if err := ExpectKCV(key, r.In["kcv"]); err != nil {
+		return nil, &app.Problem{Err: err, Advice: "Nothing was saved. Look for a mistyped digit or a missing component."}
 	}
 	origin := "imported"
 	if len(components) > 1 {
 		origin = "imported from " + app.Count(len(components), "component")
 	}
-	return Draft{Name: r.In["name"], Usage: r.In["usage"], ID: IDOf(r.In), Origin: origin, Key: key}.Plan(r)
+	return DraftOf(r.In, origin, key).Plan(r)
 }
 
 // Plan is the review and the saving of a new key.

@@ -84,6 +84,14 @@ type Info struct {
 	CreatedBy string    `json:"created_by"`
 	// Till says that agents can open the key.
 	Till bool `json:"till"`
+	// NotExportable forbids giving the key out, even in a key block.
+	NotExportable bool `json:"not_exportable"`
+	// RotateBy is the day, as 2029-11-30, by which a next generation is due.
+	RotateBy string `json:"rotate_by,omitempty"`
+	// HSM is where the value is, if not in the vault.
+	HSM *Location `json:"hsm,omitempty"`
+	// Block is what the TR-31 key block in which the key came said of it.
+	Block *Binding `json:"tr31,omitempty"`
 }
 
 // Cipher names the algorithm and size as people do: "3DES, 16 bytes".
@@ -110,6 +118,15 @@ func (i Info) Facts() []app.Fact {
 	}
 	if i.Generation > 1 {
 		facts = append(facts, app.Fact{Name: "Generation", Value: fmt.Sprint(i.Generation)})
+	}
+	if i.HSM != nil {
+		facts = append(facts, app.Fact{Name: "Kept in", Value: i.HSM.String()})
+	}
+	if i.NotExportable {
+		facts = append(facts, app.Fact{Name: "Export", Value: "never"})
+	}
+	if i.Block != nil {
+		facts = append(facts, i.Block.facts()...)
 	}
 	return facts
 }

@@ -113,9 +113,28 @@ func Generations(d *app.Desk, name string) ([]Info, error) {
 // cards and SAMs. A numbered generation may also be verify-only.
 const Current = 0
 
-// Open returns a key for one usage, and refuses it for any other.
+// Open returns a key for one usage, and refuses it for any other. The key may
+// be in an HSM, to which the operator must then have signed in.
 func Open(d *app.Desk, name, usage string, number int) (keys.Key, Info, error) {
-	return OpenSecret(d, name, usage, number)
+	g, err := usable(d, name, usage, number)
+	if err != nil {
+		return nil, Info{}, err
+	}
+	key, err := g.open(d)
+	if err != nil {
+		return nil, Info{}, err
+	}
+	if g.Usage == Transport && g.Block.isOneWay() {
+		key = oneWay{key, g.Info}
+	}
+	return key, g.Info, nil
+}
+
+func (g generation) open(d *app.Desk) (keys.Key, error) {
+	if g.HSM != nil {
+		return openInHSM(d, g.Info)
+	}
+	return keys.New(g.Algorithm, g.Value)
 }
 
 // OpenSecret is [Open] for a job that needs the key's bytes, such as loading a
@@ -124,6 +143,12 @@ func OpenSecret(d *app.Desk, name, usage string, number int) (keys.Secret, Info,
 	g, err := usable(d, name, usage, number)
 	if err != nil {
 		return keys.Secret{}, Info{}, err
+	}
+	if g.HSM != nil {
+		return keys.Secret{}, Info{}, &app.Problem{
+			What: fmt.Sprintf("This job needs the value of the key %q", name), Err: ErrInHSM,
+			Advice: "Nothing was started. Use a key that is kept in the vault.",
+		}
 	}
 	secret, err := keys.New(g.Algorithm, g.Value)
 	return secret, g.Info, err
