@@ -34,16 +34,8 @@ func (t *Turn) Next(chip string) (Item, error) {
 	if t.item != nil {
 		return *t.item, nil
 	}
-	record, found, err := t.findHeld(func(h heldRecord) bool { return chip != "" && h.Card == chip })
-	if err != nil {
+	if err := t.refuseHeld(chip); err != nil {
 		return Item{}, err
-	}
-	if found {
-		return Item{}, &app.Problem{
-			What: "This card has part of a held row on it: " + record.String(), Card: app.Unchanged,
-			Advice: "Put it aside and use a blank card, or decide that row first (`samdesk batch decide " + record.Ref + "`).",
-			Next:   []app.Action{record.Decide()}, Err: unsuitableError{},
-		}
 	}
 	item, ok := t.batch.take()
 	if !ok {
@@ -59,6 +51,28 @@ func (t *Turn) Next(chip string) (Item, error) {
 		Cause: "The program stopped while the card was being written.",
 	}}
 	return item, nil
+}
+
+// Identify is for a card that gives its identifier only after [Turn.Next], and
+// refuses it as Next would. Call it before [Turn.Begin].
+func (t *Turn) Identify(chip string) error {
+	if chip == t.held.Card {
+		return nil
+	}
+	t.held.Card = chip
+	return t.refuseHeld(chip)
+}
+
+func (t *Turn) refuseHeld(chip string) error {
+	record, found, err := t.findHeld(func(h heldRecord) bool { return chip != "" && h.Card == chip })
+	if !found {
+		return err
+	}
+	return &app.Problem{
+		What: "This card has part of a held row on it: " + record.String(), Card: app.Unchanged,
+		Advice: "Put it aside and use a blank card, or decide that row first (`samdesk batch decide " + record.Ref + "`).",
+		Next:   []app.Action{record.Decide()}, Err: unsuitableError{},
+	}
 }
 
 // Finish takes the held row that was begun on this card: the one with that
