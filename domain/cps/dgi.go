@@ -37,6 +37,9 @@ const MaxDGISize = 0xFFFE
 
 func (id ID) String() string { return fmt.Sprintf("%04X", uint16(id)) }
 
+// MarshalText implements encoding.TextMarshaler.
+func (id ID) MarshalText() ([]byte, error) { return []byte(id.String()), nil }
+
 // UnmarshalText reads an identifier as four hex digits.
 func (id *ID) UnmarshalText(text []byte) error {
 	n, err := strconv.ParseUint(string(text), 16, 16)

@@ -224,8 +224,8 @@ func TestTheTreeMasksSecrets(t *testing.T) {
 	card.Applications[0].LogData = []byte("PAN 9999010000000011")
 	direct := must(newRig(sim.Config{}, Channel{}).preparer().Direct(card))(t)
 	var text string
-	for raw := range Scan(bytes.NewReader(encode(t, File{TransportKeys: []TransportKey{{Name: "des"}}}, keys.TDES, must(card.Indirect(scp.MAC))(t), direct)), "ICC") {
-		text += strings.Join(emv.Lines([]emv.Node{must(raw.Parse())(t).Tree()}), "\n")
+	for raw, err := range Scan(bytes.NewReader(encode(t, File{TransportKeys: []TransportKey{{Name: "des"}}}, keys.TDES, must(card.Indirect(scp.MAC))(t), direct)), "ICC") {
+		text += strings.Join(emv.Lines([]emv.Node{must(must(raw, err)(t).Parse())(t).Tree()}), "\n")
 	}
 	for _, want := range []string{"DGI 8010  Offline PIN: [8 bytes hidden]", "999901******0011", "GROUP  In one command: 0102 8000", "STORE DATA (may fail)", "Record 2"} {
 		if !strings.Contains(text, want) {

@@ -31,6 +31,12 @@ func (r *run) admit(tasks []Task) (skip []bool, err error) {
 	return skip, nil
 }
 
+// Personalised reports whether an application shows record 1 of file 1. An
+// application that the card lacks gives [ErrWrongType].
+func Personalised(card apdu.Card, aid []byte) (bool, error) {
+	return (&run{card: card}).personalised(Task{AID: aid})
+}
+
 // personalised reports whether the application already shows its first record
 // or, if it is to have none, its FCI. Pre-personalisation leaves records
 // absent or zero (5.1.1.1).

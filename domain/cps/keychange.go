@@ -18,7 +18,8 @@ const (
 
 // KeyChange moves a card's secure channel to keys from another master key (5.2).
 type KeyChange struct {
-	// AID is the application or security domain that owns the key set.
+	// AID is the application or security domain that owns the key set. Empty
+	// selects the card's issuer security domain.
 	AID    []byte
 	KMC    keys.Key
 	Scheme scp.Scheme
@@ -60,7 +61,7 @@ func (d Device) ChangeKeys(card apdu.Card, change KeyChange) (KeyChanged, error)
 		return KeyChanged{}, err
 	}
 	r := &run{Device: d, card: card, result: &Result{}}
-	if err := r.selectOnce(change.AID); err != nil {
+	if _, err := r.selectAgain(change.AID); err != nil {
 		return KeyChanged{}, err
 	}
 	hello, err := r.greet(d.Channel.KeyVersion)

@@ -155,12 +155,3 @@ func (a sealedApplication) computeMAC(z *zone, entry transportEntry, algorithm k
 func (s Sealed) Unsigned() bool {
 	return slices.ContainsFunc(s.applications, func(a sealedApplication) bool { return len(a.trailer) == 0 })
 }
-
-// UsesCBC reports whether opening the record may rest on the assumed scope of
-// the CBC counter (6.5.2.1).
-func (s Sealed) UsesCBC() bool {
-	return slices.ContainsFunc(s.applications, func(a sealedApplication) bool {
-		return slices.ContainsFunc(a.transport.entries, func(e transportEntry) bool { return e.mode == codeCBC }) ||
-			(a.transport.format == formatSingle && slices.ContainsFunc(a.steps, func(s sealedStep) bool { return s.pdi.cipher == keys.AES }))
-	})
-}

@@ -78,21 +78,25 @@ func (c *Card) Reset() error {
 
 // Transmit implements apdu.Card.
 func (c *Card) Transmit(raw []byte) ([]byte, error) {
+	return c.respond(raw), nil
+}
+
+func (c *Card) respond(raw []byte) []byte {
 	unread := c.unread
 	c.unread = nil
 	command, err := apdu.ParseCommand(bytes.Clone(raw))
 	extended := len(raw) >= 7 && raw[4] == 0
 	switch {
 	case err != nil || (extended && !c.Config.Extended):
-		return status(apdu.WrongLength).Encode(), nil
+		return status(apdu.WrongLength).Encode()
 	case command.INS != 0xC0:
-		return c.deliver(c.process(command, extended).Encode(), c.Config.T0 && len(command.Data) > 0), nil
+		return c.deliver(c.process(command, extended).Encode(), c.Config.T0 && len(command.Data) > 0)
 	case command.CLA != c.Config.GetResponseClass:
-		return status(apdu.UnknownClass).Encode(), nil
+		return status(apdu.UnknownClass).Encode()
 	case unread == nil:
-		return status(apdu.WrongState).Encode(), nil
+		return status(apdu.WrongState).Encode()
 	}
-	return c.deliver(unread, false), nil
+	return c.deliver(unread, false)
 }
 
 // deliver sends up to 256 bytes of an answer, or none if T=0 holds it back, and
