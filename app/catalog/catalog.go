@@ -4,6 +4,7 @@ package catalog
 
 import (
 	"samdesk/app"
+	"samdesk/app/custody"
 	"samdesk/app/fleet"
 	"samdesk/app/history"
 	"samdesk/app/internal/emvpki"
@@ -24,6 +25,7 @@ func All() app.Catalog {
 		till.Module(),
 		product.Module(),
 		keyring.Module(),
+		custody.Module(),
 		fleet.Module(),
 		history.Module(),
 		slots.Module(),

@@ -53,9 +53,13 @@ func openInHSM(d *app.Desk, info Info) (keys.Key, error) {
 	return key, nil
 }
 
-// InHSM returns the draft for the key that is at a location already.
-func (draft Draft) InHSM(d *app.Desk, at Location) (Draft, error) {
+// InHSM returns the draft for the key that is at a location already, and has
+// the check value kcv if that is given.
+func (draft Draft) InHSM(d *app.Desk, at Location, kcv string) (Draft, error) {
 	key, err := at.find(d)
+	if err == nil {
+		err = ExpectKCV(key, kcv)
+	}
 	draft.Key, draft.inHSM, draft.location = keys.Secret{}, key, &at
 	return draft, err
 }
