@@ -5,6 +5,7 @@ import (
 	"samdesk/assets"
 	"samdesk/views/internal/screen"
 	"samdesk/views/internal/ui"
+	"samdesk/views/tools"
 )
 
 // place is a line of the sidebar.
@@ -53,7 +54,9 @@ func newTillScreen(c *screen.Context) screen.Panel {
 }
 
 func newToolsScreen(c *screen.Context) screen.Panel {
-	return screen.Tabbed(ui.Header("Tools", "Look inside cards and files, and send commands of your own."),
-		c.JobsTab("Tasks", c.Jobs(app.ToolsScreen)),
-	)
+	tabs := []screen.Tab{c.JobsTab("Tasks", c.Jobs(app.ToolsScreen))}
+	if c.Desk.May(app.Issuers) {
+		tabs = append(tabs, screen.Tab{Title: "APDU console", Panel: tools.Console(c)})
+	}
+	return screen.Tabbed(ui.Header("Tools", "Look inside cards and files, and send commands of your own."), tabs...)
 }

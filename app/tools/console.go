@@ -61,6 +61,13 @@ func (c *Console) Send(ctx context.Context, reader, text string, options Options
 	return exchanges, err
 }
 
+// Holding reports whether the console has a card.
+func (c *Console) Holding() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.held != nil
+}
+
 // Release lets go of the card, which ends its sessions.
 func (c *Console) Release() {
 	c.mu.Lock()
