@@ -1,0 +1,80 @@
+package list_test
+
+import (
+	"archive/zip"
+	"bytes"
+	"errors"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/xuri/excelize/v2"
+
+	"samdesk/app/list"
+)
+
+const sheet = "Sheet1"
+
+// workbook has a title, a header and, in row 4, the good row as text.
+func workbook(tb testing.TB, edit func(*excelize.File) error) []byte {
+	tb.Helper()
+	file := excelize.NewFile()
+	names, cells := strings.Split(strings.TrimSpace(header), ","), strings.Split(strings.TrimSpace(goodRow), ",")
+	err := errors.Join(file.SetCellStr(sheet, "A1", "Staff"), file.SetSheetRow(sheet, "A3", &names), file.SetSheetRow(sheet, "A4", &cells))
+	if edit != nil {
+		err = errors.Join(err, edit(file))
+	}
+	data, writeErr := file.WriteToBuffer()
+	if err := errors.Join(err, writeErr); err != nil {
+		tb.Fatal(err)
+	}
+	return data.Bytes()
+}
+
+func formatted[V int64 | time.Time](cell string, value V, format string) func(*excelize.File) error {
+	return func(file *excelize.File) error {
+		style, err := file.NewStyle(&excelize.Style{CustomNumFmt: &format})
+		return errors.Join(err, file.SetCellValue(sheet, cell, value), file.SetCellStyle(sheet, cell, cell, style))
+	}
+}
+
+func TestWorkbooks(t *testing.T) {
+	day := func(year, day int) time.Time { return time.Date(year, time.November, day, 0, 0, 0, 0, time.UTC) }
+	secondSheet := func(file *excelize.File) error {
+		index, err := file.NewSheet("Copy")
+		return errors.Join(err, file.CopySheet(0, index))
+	}
+	for name, c := range map[string]struct {
+		edit  func(*excelize.File) error
+		sheet string
+		want  string
+	}{
+		"text":                      {want: wantRow},
+		"a real date":               {edit: formatted("D4", day(2029, 30), "mm-dd-yy"), want: wantRow},
+		"a month":                   {edit: formatted("D4", day(2029, 1), "mmm-yy"), want: wantRow},
+		"11/29 taken for a day":     {edit: formatted("D4", day(2026, 29), "d-mmm"), want: "row 4, column expiry: the spreadsheet has turned a month and year into the day"},
+		"a PIN with a zeros format": {edit: formatted("E4", int64(420), "0000"), want: wantRow},
+		"a PIN as a number":         {edit: formatted("E4", int64(420), "General"), want: "dropped a leading zero"},
+		"a PAN as a number":         {edit: formatted("A4", int64(9999010000000060), "General"), want: "keeps only 15 digits"},
+		"the same, shown in full":   {edit: formatted("A4", int64(9999010000000060), "0"), want: "keeps only 15 digits"},
+		"two sheets":                {edit: secondSheet, want: "the sheet is ambiguous"},
+		"one of them chosen":        {edit: secondSheet, sheet: "Copy", want: wantRow},
+		"an absent sheet":           {sheet: "Copy", want: `there is no sheet "Copy"`},
+	} {
+		if got := outcome(string(workbook(t, c.edit)), list.Options{Sheet: c.sheet}); !strings.Contains(got, c.want) {
+			t.Errorf("%s: got %s; want %s", name, got, c.want)
+		}
+	}
+}
+
+func TestWorkbookThatUnpacksPastTheLimit(t *testing.T) {
+	var data bytes.Buffer
+	archive := zip.NewWriter(&data)
+	_, err := archive.CreateRaw(&zip.FileHeader{Name: "xl/worksheets/sheet1.xml", Method: zip.Deflate, UncompressedSize64: list.MaxSize + 1})
+	if err := errors.Join(err, archive.Close()); err != nil {
+		t.Fatal(err)
+	}
+	if got := outcome(data.String(), list.Options{}); !strings.Contains(got, "size exceeds") {
+		t.Errorf("got %s", got)
+	}
+}
