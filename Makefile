@@ -20,7 +20,7 @@ TEST_PACKAGES := pcscd libpcsclite1 vsmartcard-vpcd pcsc-tools iproute2 softhsm2
 
 LINT := $(if $(filter $(LINT_VERSION),$(shell golangci-lint version --short 2>/dev/null)),golangci-lint,bin/golangci-lint-$(LINT_VERSION))
 
-.PHONY: build demo test lint cross fuzz bench soak clean build-tools test-tools
+.PHONY: build docs package demo test lint cross fuzz bench soak clean build-tools test-tools
 .NOTPARALLEL:
 
 build: build-tools
@@ -71,3 +71,7 @@ bin/golangci-lint-$(LINT_VERSION):
 	@echo "Building golangci-lint $(LINT_VERSION) into bin/."
 	GOBIN="$(CURDIR)/bin" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$(LINT_VERSION)
 	mv bin/golangci-lint $@
+
+# docs/commands.md is generated from the jobs.
+docs: build
+	./samdesk manual --format markdown > docs/commands.md

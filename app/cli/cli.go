@@ -47,12 +47,17 @@ type session struct {
 func (p Program) Main(args []string) int {
 	s := &session{Program: p, stdin: os.Stdin, stdout: os.Stdout, stderr: os.Stderr}
 	s.terminal = newTerminal(s.stdin, s.stderr)
-	s.Catalog = slices.Concat(p.Catalog, app.Catalog{training.Module(nil), s.ownModule()})
+	s.completeCatalog()
 	err := s.dispatch(args)
 	if err != nil {
 		s.printError(err)
 	}
 	return exitCode(err)
+}
+
+// completeCatalog adds the commands that only the command line has.
+func (s *session) completeCatalog() {
+	s.Catalog = slices.Concat(s.Catalog, app.Catalog{training.Module(nil), s.ownModule()})
 }
 
 // usageError is a command line that cannot be understood.

@@ -116,7 +116,9 @@ func nextWords(jobs []app.Job, words string) []string {
 	return slices.Compact(next)
 }
 
-func subcommands(jobs []app.Job, words string) string { return strings.Join(nextWords(jobs, words), ", ") }
+func subcommands(jobs []app.Job, words string) string {
+	return strings.Join(nextWords(jobs, words), ", ")
+}
 
 // parse reads the global flags into the session and returns the job's own.
 // A secret's value is, for now, the name of its file.

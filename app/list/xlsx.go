@@ -49,7 +49,11 @@ func (b *builder) readWorkbook(data []byte) (err error) {
 		}
 		damaged := map[int]error{}
 		for i, at := range h.at {
-			if at >= 0 && at < len(stored) && at < len(shown) {
+			switch {
+			case at < 0 || at >= len(stored) || at >= len(shown):
+			case b.Columns[i].Type != Text && w.lostDigits(sheet, number, at, stored[at]):
+				damaged[at] = errors.New("the spreadsheet holds this as a number, of which it keeps only 15 digits: " + formatAsText)
+			default:
 				stored[at], damaged[at] = w.cell(b.Columns[i], stored[at], shown[at])
 			}
 		}
@@ -116,6 +120,17 @@ func (w workbook) each(sheet string, visit func(number int, stored, shown []stri
 	return storedRows.Error()
 }
 
+// lostDigits reports whether a cell is a number whose last digits the
+// spreadsheet has zeroed. One such card number in ten passes the Luhn check.
+func (w workbook) lostDigits(sheet string, row, position int, stored string) bool {
+	if len(stored) <= spreadsheetDigits || !isDigits(stored) || strings.Trim(stored[spreadsheetDigits:], "0") != "" {
+		return false
+	}
+	name, _ := excelize.CoordinatesToCellName(position+1, row)
+	kind, err := w.file.GetCellType(sheet, name)
+	return err != nil || kind == excelize.CellTypeUnset || kind == excelize.CellTypeNumber
+}
+
 // cell chooses between a cell's two forms, which differ only for a number.
 func (w workbook) cell(column Column, stored, shown string) (string, error) {
 	number, err := strconv.ParseFloat(stored, 64)
@@ -127,9 +142,6 @@ func (w workbook) cell(column Column, stored, shown string) (string, error) {
 		return w.date(number, shown)
 	case Text:
 		return shown, nil
-	}
-	if number >= 1e15 {
-		return stored, errors.New("the spreadsheet holds this as a number, of which it keeps only 15 digits: " + formatAsText)
 	}
 	if isDigits(shown) && strings.TrimLeft(shown, "0") == strings.TrimLeft(stored, "0") {
 		return shown, nil

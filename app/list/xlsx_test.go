@@ -57,6 +57,7 @@ func TestWorkbooks(t *testing.T) {
 		"a PIN as a number":         {edit: formatted("E4", int64(420), "General"), want: "dropped a leading zero"},
 		"a PAN as a number":         {edit: formatted("A4", int64(9999010000000060), "General"), want: "keeps only 15 digits"},
 		"the same, shown in full":   {edit: formatted("A4", int64(9999010000000060), "0"), want: "keeps only 15 digits"},
+		"the same, as text":         {edit: func(f *excelize.File) error { return f.SetCellStr(sheet, "A4", "9999010000000060") }, want: "9999010000000060 01"},
 		"two sheets":                {edit: secondSheet, want: "the sheet is ambiguous"},
 		"one of them chosen":        {edit: secondSheet, sheet: "Copy", want: wantRow},
 		"an absent sheet":           {sheet: "Copy", want: `there is no sheet "Copy"`},
