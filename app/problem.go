@@ -45,7 +45,7 @@ func (c Change) String() string {
 
 // Problem is an error in the operator's terms: what happened, whether the card
 // changed, and what to do. What it leaves empty, [Explain] takes from Err.
-type Problem struct {
+type Problem struct { //nolint:errname // It is read as "the operator's problem" at every call.
 	What   string
 	Card   Change
 	Advice string

@@ -27,8 +27,8 @@ func TestEveryJobIsFullyDeclared(t *testing.T) {
 		commands[job.Command] = true
 		names := map[string]bool{}
 		for _, field := range job.Fields() {
-			if names[field.Name] || field.Label == "" || field.Help == "" || (field.Kind == app.OneOf && field.Choices == nil) {
-				t.Errorf("%s: the field %q is repeated, or lacks its label, help or choices", job.Command, field.Name)
+			if names[field.Name] || field.Label == "" || (field.Kind == app.OneOf && field.Choices == nil) {
+				t.Errorf("%s: the field %q is repeated, or lacks its label or choices", job.Command, field.Name)
 			}
 			names[field.Name] = true
 		}

@@ -58,20 +58,20 @@ func TestScripts(t *testing.T) { testscript.Run(t, scriptParams("testdata")) }
 
 // words splits an example as a shell would, up to its first redirection.
 func words(line string) []string {
-	line = line[strings.Index(line, "samdesk "):]
+	_, line, _ = strings.Cut(line, "samdesk ")
 	var all []string
-	for i, part := range strings.Split(strings.ReplaceAll(line, "'", `"`), `"`) {
+	for i, part := range strings.Split(line, `"`) {
 		if i%2 == 1 {
 			all = append(all, part)
 			continue
 		}
 		end := strings.IndexAny(part, "<>|")
 		if end >= 0 {
-			return append(all, strings.Fields(part[:end])...)[1:]
+			return append(all, strings.Fields(part[:end])...)
 		}
 		all = append(all, strings.Fields(part)...)
 	}
-	return all[1:]
+	return all
 }
 
 func newSession() *session {

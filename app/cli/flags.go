@@ -55,7 +55,7 @@ var placeholders = map[app.FieldKind]string{
 
 func flagOf(field app.Field) flag {
 	word := strings.ToUpper(field.Name[strings.LastIndex(field.Name, "-")+1:])
-	f := flag{name: "--" + field.Name, value: word, help: field.Help}
+	f := flag{name: "--" + field.Name, value: word}
 	if placeholder, special := placeholders[field.Kind]; special {
 		f.value = placeholder
 	}
@@ -208,7 +208,7 @@ func blame(job app.Job, err error) error {
 	name := flagOf(bad.Field).name
 	switch {
 	case errors.Is(err, app.ErrRequired):
-		return &usageError{job.Command, fmt.Errorf("%s is required. %s", name, bad.Field.Help)}
+		return &usageError{job.Command, fmt.Errorf("%s is required. %s", name, describeField(bad.Field))}
 	case errors.Is(err, os.ErrNotExist), bad.Field.IsSecret():
 		return fmt.Errorf("%s: %w", name, bad.Err)
 	}

@@ -46,7 +46,7 @@ func (s *session) describe(job app.Job) []flag {
 	var flags []flag
 	for _, field := range job.Fields() {
 		f := flagOf(field)
-		if f.help = app.Sentence(field.Label) + " " + f.help; field.Kind == app.OneOf {
+		if f.help = describeField(field); field.Kind == app.OneOf {
 			if choices := s.fixedChoices(field); len(choices) > 0 {
 				f.help += " One of: " + strings.Join(choices, ", ") + "."
 			}
@@ -60,6 +60,14 @@ func (s *session) describe(job app.Job) []flag {
 		flags = append(flags, f)
 	}
 	return flags
+}
+
+// describeField leaves out a label that only repeats the flag.
+func describeField(field app.Field) string {
+	if field.Help != "" && strings.EqualFold(field.Label, strings.ReplaceAll(field.Name, "-", " ")) {
+		return field.Help
+	}
+	return strings.TrimSpace(app.Sentence(field.Label) + " " + field.Help)
 }
 
 // fixedChoices are the values that can be listed without unlocking the vault.

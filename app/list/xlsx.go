@@ -134,7 +134,7 @@ func (w workbook) lostDigits(sheet string, row, position int, stored string) boo
 // cell chooses between a cell's two forms, which differ only for a number.
 func (w workbook) cell(column Column, stored, shown string) (string, error) {
 	number, err := strconv.ParseFloat(stored, 64)
-	if stored == shown || err != nil {
+	if isText := err != nil; isText || stored == shown {
 		return stored, nil
 	}
 	switch column.Type {
