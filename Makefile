@@ -3,6 +3,7 @@
 # make fuzz    runs each fuzz target for FUZZTIME
 # make bench   runs the benchmarks that match BENCH
 # make soak    runs the endurance test at full length
+# make package builds the .deb, the tarball and the Windows program into dist/
 # Each installs the Debian packages that it lacks, and says so.
 
 FUZZTIME ?= 30s
@@ -36,6 +37,8 @@ demo: build
 
 test: test-tools build lint cross
 	go test -timeout 45m ./...
+	@.ci/need desktop-file-utils
+	packaging/check
 
 lint: build-tools $(filter bin/%,$(LINT))
 	$(LINT) run ./...
@@ -56,6 +59,12 @@ bench: test-tools
 
 soak: test-tools
 	SAMDESK_SOAK=full go test -p 1 -timeout 6h -count 1 -run Soak -v ./app/...
+
+package: build-tools
+	@.ci/need gcc-mingw-w64-x86-64 imagemagick
+	packaging/deb
+	packaging/tarball
+	packaging/windows
 
 clean:
 	rm -rf samdesk samdesk.exe bin dist

@@ -36,6 +36,7 @@ func Run(desk *app.Desk, tray *training.Tray) error {
 	w := newWindow(gui.NewWindow("Samdesk"), ui.NewBridge(ctx, nil), desk, tray)
 	err := show(w.Window)
 	if err == nil {
+		releaseConsole()
 		gui.Run()
 	}
 	// The window can also end by a signal. A card in hand is still finished.
