@@ -16,14 +16,17 @@ const (
 )
 
 func ceremonyJob() app.Job {
-	steps := []app.Step{{Title: "Key", Fields: []app.Field{
-		keyring.NameField(), keyring.UsageField(), keyring.AlgorithmField(), keyring.SizeField(),
-		{
-			Name: "custodians", Label: "Custodians", Help: "The key takes every one of their components.", Kind: app.OneOf, Default: "2",
-			Choices: app.Fixed(app.Choice{Value: "2", Label: "Two"}, app.Choice{Value: "3", Label: "Three"}),
-		},
-		keyring.IDField(), keyring.NextField(), keyring.NotExportableField(),
-	}}}
+	steps := []app.Step{
+		{Title: "Key", Fields: []app.Field{keyring.NameField(), keyring.UsageField()}},
+		{Title: "Kind", Fields: []app.Field{
+			keyring.AlgorithmField(), keyring.SizeField(),
+			{
+				Name: "custodians", Label: "Custodians", Help: "The key takes every one of their components.", Kind: app.OneOf, Default: "2",
+				Choices: app.Fixed(app.Choice{Value: "2", Label: "Two"}, app.Choice{Value: "3", Label: "Three"}),
+			},
+			keyring.IDField(), keyring.NextField(), keyring.NotExportableField(),
+		}},
+	}
 	for n := 1; n <= mostCustodians; n++ {
 		steps = append(steps, custodianStep(n))
 	}

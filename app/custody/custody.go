@@ -31,6 +31,10 @@ func Module() app.Module {
 			list, err := keyring.List(d)
 			return append(rotationNotices(d, list), signInNotices(d, list)...), err
 		},
+		Train: func(t app.Trainer) error {
+			_, err := t.Perform("key generate", app.Values{"name": "training-kbpk", "usage": keyring.KBPK, "algorithm": "aes", "size": "32"})
+			return err
+		},
 	}
 }
 

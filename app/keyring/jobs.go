@@ -39,7 +39,7 @@ func importJob() app.Job {
 		Steps: []app.Step{
 			{Title: "Key", Fields: []app.Field{NameField(), UsageField(), kbpk, algorithm, IDField(), NextField(), NotExportableField()}},
 			{Title: "Value", Fields: []app.Field{
-				{Name: "value", Label: "Key in hex", Help: "The key, or its components one a line, which are XORed.", Kind: app.Secret, Stdin: true},
+				{Name: "value", Label: "Key in hex", Help: "The key, or its components one a line, which are XORed. With --tr31, a key block.", Kind: app.Secret, Stdin: true},
 				KCVField("kcv", "Expected check value"),
 			}},
 		},

@@ -125,6 +125,8 @@ func (p *console) refresh() {
 		p.state.SetText("The card is held, so its selected file and verified PINs last until you let go.")
 	case reader.State == readers.Present:
 		p.state.SetText("A card is present." + risk)
+	case reader.State == readers.Empty:
+		p.state.SetText("The reader is empty. Put a card in it.")
 	default:
 		p.state.SetText("Reader: " + screen.Holding(reader) + ".")
 	}

@@ -44,7 +44,7 @@ func TestConsoleByKeyboard(t *testing.T) {
 		d.Key(fyne.KeyReturn)
 		d.See(see)
 	}
-	d.See("Reader: empty")
+	d.See("reader is empty")
 	send("00 20 00 01 02 C1 C", "lost or gained a digit")
 	send("2", "no card in the reader")
 	d.Fits("console-problem")
@@ -66,7 +66,7 @@ func TestConsoleByKeyboard(t *testing.T) {
 	send("", "security conditions are not met")
 	d.Fits("console")
 	desk.Hub.Remove(apptest.Card)
-	d.See("Reader: empty")
+	d.See("reader is empty")
 }
 
 func sendButton(d *uitest.Driver) *ui.Button {
