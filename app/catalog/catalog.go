@@ -7,6 +7,7 @@ import (
 	"samdesk/app/custody"
 	"samdesk/app/fleet"
 	"samdesk/app/history"
+	"samdesk/app/internal/demoney"
 	"samdesk/app/internal/emvpki"
 	"samdesk/app/issue"
 	"samdesk/app/keyring"
@@ -32,5 +33,6 @@ func All() app.Catalog {
 		vault.Module(),
 		tools.Module(),
 		emvpki.Module(),
+		demoney.Module(),
 	}
 }

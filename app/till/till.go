@@ -76,6 +76,8 @@ func (t *Till) Pay(r *app.Run, payment Payment) (entry *Entry, card Card, err er
 	if entry != nil {
 		// Trouble in letting the card go does not change what the journal knows.
 		err = outcome
+	} else if err != nil && payment.Source == purse.Cash {
+		err = &app.Problem{Advice: "If you have taken the cash, hand it back or try again.", Err: err}
 	}
 	return entry, card, err
 }

@@ -101,17 +101,22 @@ func (a *Admin) open(domain bool) (channel *scp.Channel, err error) {
 	return channel, a.begin()
 }
 
-// SetLimits changes the purse's ceilings. It refuses beforehand what 3.2.4
-// would make the card refuse halfway.
-func (a *Admin) SetLimits(limits Limits) error {
-	if err := limits.Check(); err != nil {
-		return err
+// Allows reports limits that would make the purse inconsistent (3.2.4).
+func (d Details) Allows(limits Limits) error {
+	switch {
+	case limits.MaxBalance < d.Balance:
+		return fmt.Errorf("the maximum balance cannot be less than the %s that the purse holds", d.Currency.Display(d.Balance))
+	case limits.MaxTransactions < d.Transactions:
+		return fmt.Errorf("the maximum number of transactions cannot be less than the %d that the purse has made", d.Transactions)
 	}
-	switch p := a.purse; {
-	case limits.MaxBalance < p.Balance:
-		return fmt.Errorf("the maximum balance cannot be less than the %s that the purse holds", p.Currency.Display(p.Balance))
-	case limits.MaxTransactions < p.Transactions:
-		return fmt.Errorf("the maximum number of transactions cannot be less than the %d that the purse has made", p.Transactions)
+	return limits.Check()
+}
+
+// SetLimits changes the purse's ceilings. It refuses beforehand what the card
+// would refuse halfway.
+func (a *Admin) SetLimits(limits Limits) error {
+	if err := a.purse.Allows(limits); err != nil {
+		return err
 	}
 	return a.Set(limits.settings()...)
 }
@@ -150,20 +155,20 @@ func (a *Admin) ChangePIN(holder pin.PIN) error {
 	return s.verifyPIN(holder)
 }
 
-// UnblockPIN gives the PIN all its tries back, and returns their number (5.11).
-func (a *Admin) UnblockPIN() (int, error) {
+// UnblockPIN gives the PIN all its tries back (5.11).
+func (a *Admin) UnblockPIN() error {
 	channel, err := a.open(a.purse.Variant != StandAlone)
 	if err != nil {
-		return 0, err
+		return err
 	}
 	if _, err := apdu.Send(channel, apdu.Command{CLA: claPlatform, INS: insChangePIN}); err != nil {
-		return 0, fmt.Errorf("unblock the PIN: %w", err)
+		return fmt.Errorf("unblock the PIN: %w", err)
 	}
 	details, err := a.card.Details()
 	if err == nil && details.PINTries == 0 {
 		err = errors.New("the card accepted the command, but its PIN is still blocked")
 	}
-	return details.PINTries, err
+	return err
 }
 
 // changePIN is PIN CHANGE / UNBLOCK with a new PIN (5.11).

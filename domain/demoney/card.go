@@ -15,8 +15,12 @@ const (
 	keyIndex = 0x01
 )
 
-// ErrNotIssued means that the purse is not personalised.
-var ErrNotIssued = errors.New("the purse has not been issued yet")
+var (
+	// ErrNotIssued means that the purse is not personalised.
+	ErrNotIssued = errors.New("the purse has not been issued yet")
+	// ErrOtherVariant means that the card is not of the product's variant.
+	ErrOtherVariant = errors.New("the card is of another variant")
+)
 
 // Guard runs one authentication of the named card. It may count the failures,
 // and refuse to run another. Only a security domain's keys can lock: Demoney
@@ -43,7 +47,7 @@ func (p Product) Open(card apdu.Card, random io.Reader) *Card {
 func (c *Card) Select() (Status, error) {
 	status, err := Select(c.card, c.product.AID)
 	if err == nil && status.Variant != c.product.Variant {
-		err = fmt.Errorf("the card is Demoney %s, but the product is %s", status.Variant, c.product.Variant)
+		err = fmt.Errorf("%w: it is Demoney %s, and the product is %s", ErrOtherVariant, status.Variant, c.product.Variant)
 	}
 	return status, err
 }
@@ -75,7 +79,7 @@ func (c *Card) hello(number, index byte) (scp.Hello, error) {
 	}
 	hello, err := scp.ParseHello(challenge, data)
 	if err == nil && hello.Protocol != c.product.Variant.protocol() {
-		err = fmt.Errorf("the card speaks %s, but Demoney %s needs %s", hello.Protocol, c.product.Variant, c.product.Variant.protocol())
+		err = fmt.Errorf("%w: it speaks %s, and Demoney %s does not", ErrOtherVariant, hello.Protocol, c.product.Variant)
 	}
 	return hello, err
 }
@@ -135,7 +139,7 @@ func (c *Card) open(id ID, set KeySet) (session, error) {
 		if err != nil {
 			return err
 		}
-		s.serial = fmt.Sprintf("%X", hello.KeyData)
+		s.serial = serialOf(hello)
 		s.channel, err = c.authenticate(hello, c.product.Variant.level(), candidates)
 		return err
 	})

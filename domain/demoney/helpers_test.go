@@ -53,7 +53,7 @@ func blank(t testing.TB, variant demoney.Variant) *bench {
 
 func issued(t testing.TB, variant demoney.Variant) *bench {
 	b := blank(t, variant)
-	must(t, b.card().Issue(anna, nil, proceed))
+	must(t, issue(b.card(), anna, proceed))
 	must(t, b.twin.Reset())
 	return b
 }
@@ -97,6 +97,14 @@ func (b *bench) admin() *demoney.Admin {
 	admin, err := b.card().Administer(proceed)
 	must(b.t, err)
 	return admin
+}
+
+func issue(card *demoney.Card, holder demoney.Holder, begin func() error) error {
+	unissued, err := card.Unissued()
+	if err != nil {
+		return err
+	}
+	return unissued.Issue(holder, begin)
 }
 
 func proceed() error           { return nil }

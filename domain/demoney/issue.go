@@ -18,95 +18,100 @@ type Holder struct {
 	Account Account
 }
 
-// TakenError means that a card already belongs to a purse, and was not written to.
-type TakenError struct {
-	ID ID
-	// Finished is false for a card that has the purse's keys but not its data.
-	Finished bool
+// ErrIssued means that the purse is personalised, which happens only once (5.6).
+var ErrIssued = errors.New("the purse has already been issued")
+
+// Unissued is a card that is blank or half written, and has answered a
+// challenge. It must be sent nothing else before [Unissued.Issue].
+type Unissued struct {
+	card      *Card
+	installed bool
+	hello     scp.Hello
+	// candidates are the keys that it may have, beside its holder's.
+	candidates []scp.Keys
 }
 
-func (e *TakenError) Error() string {
-	if e.Finished {
-		return fmt.Sprintf("the card has already been issued as purse %s", e.ID)
+// Unissued starts authenticating with whatever takes the first write: the
+// application if it stands alone, or else the security domain.
+func (c *Card) Unissued() (*Unissued, error) {
+	status, err := c.Select()
+	u := &Unissued{card: c, installed: err == nil}
+	switch {
+	case err != nil && (!errors.Is(err, ErrNoApplication) || c.product.Variant == StandAlone):
+		return nil, err
+	case status.Personalised:
+		return nil, ErrIssued
+	case c.product.Variant == StandAlone:
+		u.hello, err = c.hello(c.product.Admin.Number, keyIndex)
+	default:
+		u.hello, err = c.domainHello()
 	}
-	return fmt.Sprintf("the card is half written as purse %s", e.ID)
+	if c.product.Initial.ENC != nil {
+		u.candidates = []scp.Keys{c.product.Initial}
+	}
+	return u, err
 }
 
-// Issue installs the purse if its variant needs that, personalises it (5.5) and
-// verifies it. It finishes a card that was pulled from an earlier Issue for the
-// same holder, whichever administration keys it has by then; one that was
-// pulled from any of unfinished, or is personalised, gives a [TakenError].
+// Serial is the card's key diversification data, in hex. It is empty if that
+// is mere filling, which 5.8 allows.
+func (u *Unissued) Serial() string { return serialOf(u.hello) }
+
+func serialOf(hello scp.Hello) string {
+	if bytes.Count(hello.KeyData, hello.KeyData[:1]) == len(hello.KeyData) {
+		return ""
+	}
+	return fmt.Sprintf("%X", hello.KeyData)
+}
+
+// BegunAs reports whether the card has a purse's administration keys, and if
+// so lets Issue use them. It compares offline.
+func (u *Unissued) BegunAs(id ID) (bool, error) {
+	sets, err := u.card.product.Admin.derive(id)
+	begun := slices.ContainsFunc(sets, func(static scp.Keys) bool { return u.hello.Verify(static) == nil })
+	if begun {
+		u.candidates = append(u.candidates, sets...)
+	}
+	return begun, err
+}
+
+// Issue installs the purse if it needs that, personalises it (5.5) and verifies
+// it. It also finishes a card that was pulled from an earlier Issue, whichever
+// administration keys it has by then.
 //
 // It calls begin once the card has proved its keys, just before the first write.
-func (c *Card) Issue(holder Holder, unfinished []ID, begin func() error) error {
-	if err := errors.Join(c.product.Limits.Check(), checkTries(c.product.PINTries)); err != nil {
+func (u *Unissued) Issue(holder Holder, begin func() error) error {
+	c, level := u.card, scp.MAC
+	if c.product.Variant == StandAlone {
+		level = StandAlone.level()
+	}
+	_, err := u.BegunAs(holder.ID)
+	if err := errors.Join(err, c.product.Limits.Check(), checkTries(c.product.PINTries)); err != nil {
 		return err
 	}
-	id, _, err := c.Identify()
-	installed := !errors.Is(err, ErrNoApplication)
-	switch {
-	case err == nil:
-		return &TakenError{ID: id, Finished: true}
-	case !errors.Is(err, ErrNotIssued) && (installed || c.product.Variant == StandAlone):
+	var channel *scp.Channel
+	err = c.guard(fmt.Sprintf("card %X", u.hello.KeyData), c.product.Variant != StandAlone, func() (err error) {
+		channel, err = c.authenticate(u.hello, level, u.candidates)
 		return err
+	})
+	if err == nil {
+		err = begin()
 	}
-	channel, version, err := c.openUnissued(holder.ID, unfinished)
+	if err == nil && !u.installed {
+		err = c.install(channel)
+	}
+	if err == nil {
+		err = c.personalise(channel, u.hello.KeyVersion, holder)
+	}
 	if err != nil {
-		return err
-	}
-	if err := begin(); err != nil {
-		return err
-	}
-	if !installed {
-		if err := c.install(channel); err != nil {
-			return err
-		}
-	}
-	if err := c.personalise(channel, version, holder); err != nil {
 		return err
 	}
 	return c.Verify(holder)
 }
 
-// openUnissued authenticates with whatever takes the first write: the
-// application if it stands alone, or else the security domain. It also returns
-// the number of the key set that it used.
-func (c *Card) openUnissued(id ID, unfinished []ID) (*scp.Channel, byte, error) {
-	candidates, err := c.product.Admin.derive(id)
-	if err != nil {
-		return nil, 0, err
-	}
-	if c.product.Initial.ENC != nil {
-		candidates = append(candidates, c.product.Initial)
-	}
-	var hello scp.Hello
-	level := scp.MAC
-	if c.product.Variant == StandAlone {
-		level = StandAlone.level()
-		hello, err = c.hello(c.product.Admin.Number, keyIndex)
-	} else {
-		hello, err = c.domainHello()
-	}
-	if err != nil {
-		return nil, 0, err
-	}
-	if !fits(hello, candidates) {
-		for _, other := range unfinished {
-			if sets, err := c.product.Admin.derive(other); err == nil && fits(hello, sets) {
-				return nil, 0, &TakenError{ID: other}
-			}
-		}
-	}
-	var channel *scp.Channel
-	err = c.guard(fmt.Sprintf("card %X", hello.KeyData), c.product.Variant != StandAlone, func() (err error) {
-		channel, err = c.authenticate(hello, level, candidates)
-		return err
-	})
-	return channel, hello.KeyVersion, err
-}
-
-func fits(hello scp.Hello, candidates []scp.Keys) bool {
-	return slices.ContainsFunc(candidates, func(static scp.Keys) bool { return hello.Verify(static) == nil })
+// Serial authenticates with an issued purse, and returns what [Unissued.Serial] did.
+func (c *Card) Serial(id ID) (string, error) {
+	s, err := c.open(id, c.product.Admin)
+	return s.serial, err
 }
 
 // personalise follows 5.5. On Open Platform the purse's administration keys
@@ -192,7 +197,7 @@ func (c *Card) Verify(holder Holder) error {
 		return err
 	}
 	if id != holder.ID {
-		return &TakenError{ID: id, Finished: true}
+		return fmt.Errorf("the card is purse %s, not %s", id, holder.ID)
 	}
 	if _, err := c.openChannel(id, c.product.Debit); err != nil {
 		return err

@@ -22,14 +22,14 @@ func TestIssueSurvivesEveryPull(t *testing.T) {
 	eachVariant(t, func(t *testing.T, variant demoney.Variant) {
 		b := blank(t, variant)
 		whole := &twin.Pullable{Card: b.twin}
-		must(t, b.through(whole).Issue(anna, nil, proceed))
+		must(t, issue(b.through(whole), anna, proceed))
 		for _, pull := range twin.EveryPull(whole.Commands()) {
 			b := blank(t, variant)
-			if err := b.through(&twin.Pullable{Card: b.twin, At: pull}).Issue(anna, nil, proceed); !errors.Is(err, apdu.ErrRemoved) {
+			if err := issue(b.through(&twin.Pullable{Card: b.twin, At: pull}), anna, proceed); !errors.Is(err, apdu.ErrRemoved) {
 				t.Fatalf("pulled %s: %v", pull, err)
 			}
-			err := b.card().Issue(anna, nil, proceed)
-			if taken, ok := errors.AsType[*demoney.TakenError](err); ok && taken.Finished {
+			err := issue(b.card(), anna, proceed)
+			if errors.Is(err, demoney.ErrIssued) {
 				err = b.card().Verify(anna)
 			}
 			if err != nil {
@@ -44,14 +44,16 @@ func TestHalfWrittenCardNamesItsPurse(t *testing.T) {
 	eachVariant(t, func(t *testing.T, variant demoney.Variant) {
 		for n := 1; ; n++ {
 			b := blank(t, variant)
-			if b.through(&twin.Pullable{Card: b.twin, At: twin.Pull{Command: n, After: true}}).Issue(anna, nil, proceed) == nil {
+			if issue(b.through(&twin.Pullable{Card: b.twin, At: twin.Pull{Command: n, After: true}}), anna, proceed) == nil {
 				t.Fatal("no pull left the card with its own keys")
 			}
-			other := demoney.Holder{ID: 1002, PIN: pin.Must("1111")}
-			if err := b.card().Issue(other, []demoney.ID{7, anna.ID}, proceed); err != nil {
-				if taken, ok := errors.AsType[*demoney.TakenError](err); !ok || *taken != (demoney.TakenError{ID: anna.ID}) {
-					t.Fatalf("got %v", err)
-				}
+			card, err := b.card().Unissued()
+			must(t, err)
+			if begun, err := card.BegunAs(7); begun || err != nil {
+				t.Fatalf("the card is taken for purse 7 (%v)", err)
+			}
+			if begun, _ := card.BegunAs(anna.ID); begun {
+				must(t, card.Issue(demoney.Holder{ID: 1002, PIN: pin.Must("1111")}, proceed))
 				return
 			}
 		}
@@ -66,7 +68,7 @@ func TestWrongInitialKeysStopAtTheCardCryptogram(t *testing.T) {
 		card := b.through(meddler{b.twin, func(command, answer []byte) []byte { last = command; return answer }})
 		guarded := 0
 		card.Guard = func(_ string, _ bool, authenticate func() error) error { guarded++; return authenticate() }
-		err := card.Issue(anna, nil, func() error { t.Error("it began to write"); return nil })
+		err := issue(card, anna, func() error { t.Error("it began to write"); return nil })
 		if !errors.Is(err, scp.ErrCardCryptogram) || last[1] != 0x50 || guarded != 1 {
 			t.Errorf("got %v after %X and %d authentications", err, last, guarded)
 		}
@@ -78,14 +80,14 @@ func TestIssuedCardHasNineKeysOfItsOwn(t *testing.T) {
 		checks := map[string]bool{}
 		for _, id := range []demoney.ID{1001, 1002} {
 			b := blank(t, variant)
-			must(t, b.through(meddler{b.twin, func(command, answer []byte) []byte {
+			must(t, issue(b.through(meddler{b.twin, func(command, answer []byte) []byte {
 				if command[1] == 0xD8 && len(answer) == 12 {
 					for check := range slices.Chunk(answer[1:10], 3) {
 						checks[string(check)] = true
 					}
 				}
 				return answer
-			}}).Issue(demoney.Holder{ID: id, PIN: anna.PIN}, nil, proceed))
+			}}), demoney.Holder{ID: id, PIN: anna.PIN}, proceed))
 			saved, err := b.twin.MarshalBinary()
 			if err != nil || strings.Contains(string(saved), "64,65,66,67") {
 				t.Errorf("the factory key is still on the card (%v)", err)
@@ -117,7 +119,7 @@ func TestCardKeysFollowTheCPSScheme(t *testing.T) {
 func TestAnotherVariantIsRefusedByName(t *testing.T) {
 	b := blank(t, demoney.StandAlone)
 	b.Variant = demoney.OP21
-	if err := b.card().Issue(anna, nil, proceed); err == nil || !strings.Contains(err.Error(), "stand-alone") {
+	if err := issue(b.card(), anna, proceed); err == nil || !strings.Contains(err.Error(), "stand-alone") {
 		t.Errorf("got %v", err)
 	}
 }
@@ -128,7 +130,7 @@ func TestInstallationData(t *testing.T) {
 		b.twin, b.AID = sim.NewLoaded(twins[variant], testkit.Random(1)), testkit.Bytes("F000000001")
 		installation := demoney.Installation{Variant: variant, AID: b.AID, LogRecords: 2, PINTries: 5}
 		for i, bootstrap := range []string{"bootstrap S-ENC.", "bootstrap S-MAC.", "bootstrap DEK..."} {
-			installation.Diversification[i] = [16]byte(keys.XOR([]byte(bootstrap), []byte("@ABCDEFGHIJKLMNO")))
+			copy(installation.Diversification[16*i:], keys.XOR([]byte(bootstrap), []byte("@ABCDEFGHIJKLMNO")))
 		}
 		data, err := installation.Encode()
 		must(t, err)
@@ -139,7 +141,7 @@ func TestInstallationData(t *testing.T) {
 			t.Errorf("short installation data gave %v", err)
 		}
 		must(t, b.twin.Install(data))
-		must(t, b.card().Issue(anna, nil, proceed))
+		must(t, issue(b.card(), anna, proceed))
 		for range 3 {
 			b.pay(100)
 		}
@@ -174,9 +176,7 @@ func TestAdministration(t *testing.T) {
 				t.Fatalf("a wrong PIN gave %v, want %s", err, want.Hex())
 			}
 		}
-		if tries, err := b.admin().UnblockPIN(); err != nil || tries != 3 {
-			t.Fatalf("unblocking gave %d tries, %v", tries, err)
-		}
+		must(t, b.admin().UnblockPIN())
 		must(t, b.card().Check(purse.Credit, b.order(100, purse.Bank)))
 		must(t, b.admin().ChangePIN(pin.Must("9999")))
 		must(t, b.card().Check(purse.Credit, wrong))

@@ -38,9 +38,9 @@ type Installation struct {
 	AID        []byte
 	LogRecords int
 	// PINTries and Diversification are for [StandAlone] only. The card XORs
-	// the three values with its bootstrap keys to get its initial keys.
+	// those bytes with its bootstrap keys to get its initial keys.
 	PINTries        int
-	Diversification [3][16]byte
+	Diversification [48]byte
 }
 
 // Encode returns what the card's system passes to the applet's install method.
@@ -65,8 +65,7 @@ func (i Installation) specific() ([]byte, error) {
 	case i.Variant != StandAlone:
 		return []byte{byte(i.LogRecords)}, nil
 	}
-	d := i.Diversification
-	return slices.Concat([]byte{byte(i.LogRecords), byte(i.PINTries)}, d[0][:], d[1][:], d[2][:]), checkTries(i.PINTries)
+	return append([]byte{byte(i.LogRecords), byte(i.PINTries)}, i.Diversification[:]...), checkTries(i.PINTries)
 }
 
 // domainHello selects the security domain and starts authenticating: with the

@@ -3,8 +3,8 @@
 // card specification, SECSAFE-TL-007.
 //
 // A [Product] describes the cards of one issuer. [Product.Open] gives the
-// [Card] in a reader, which is a purse.Purse for the till, is personalised with
-// [Card.Issue] and is maintained through [Card.Administer].
+// [Card] in a reader, which is a purse.Purse for the till, is personalised through
+// [Card.Unissued] and is maintained through [Card.Administer].
 //
 // Trusted Logic S.A. holds the rights to the specification: see [Terms].
 package demoney

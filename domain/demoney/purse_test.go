@@ -113,7 +113,7 @@ func TestHappened(t *testing.T) {
 func TestAnotherIssuersCardSettlesNothing(t *testing.T) {
 	b, stranger := issued(t, demoney.StandAlone), blank(t, demoney.StandAlone)
 	stranger.Debit.Masters[0] = master(0x66)
-	must(t, stranger.card().Issue(anna, nil, proceed))
+	must(t, issue(stranger.card(), anna, proceed))
 	var intent purse.Intent
 	_, err := b.card().Credit(b.order(700, purse.Cash), func(i purse.Intent) error { intent = i; return nil })
 	must(t, err)
@@ -124,7 +124,7 @@ func TestAnotherIssuersCardSettlesNothing(t *testing.T) {
 
 func TestAReplacementCardSettlesNothing(t *testing.T) {
 	b, replacement := issued(t, demoney.StandAlone), sim.New(sim.StandAlone, testkit.Random(9))
-	must(t, b.through(replacement).Issue(anna, nil, proceed))
+	must(t, issue(b.through(replacement), anna, proceed))
 	var intent purse.Intent
 	_, err := b.card().Credit(b.order(700, purse.Cash), func(i purse.Intent) error { intent = i; return nil })
 	must(t, err)
@@ -153,7 +153,7 @@ func TestDebitsNotifyThePurchaseAgent(t *testing.T) {
 func TestTraceHidesSecrets(t *testing.T) {
 	b := blank(t, demoney.StandAlone)
 	var trace strings.Builder
-	must(t, b.through(apdu.Trace(b.twin, demoney.Dialect(), func(l apdu.TraceLine) { trace.WriteString(l.String() + "\n") })).Issue(anna, nil, proceed))
+	must(t, issue(b.through(apdu.Trace(b.twin, demoney.Dialect(), func(l apdu.TraceLine) { trace.WriteString(l.String() + "\n") })), anna, proceed))
 	for _, want := range []string{"84 24 00 03 [16 bytes hidden]", "84 D8 03 81 [75 bytes hidden]", "94 20 00 00 [16 bytes hidden]"} {
 		if !strings.Contains(trace.String(), want) {
 			t.Errorf("the trace lacks %s", want)
