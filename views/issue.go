@@ -13,6 +13,7 @@ import (
 	"samdesk/app/issue"
 	"samdesk/app/product"
 	"samdesk/assets"
+	"samdesk/views/editor"
 	"samdesk/views/internal/screen"
 	"samdesk/views/internal/ui"
 )
@@ -134,15 +135,11 @@ func (s *issueScreen) kindTitle(name string) string {
 // editedKind is the kind of profile that the editor knows.
 const editedKind = "emv-cps"
 
-// openEditor returns the profile editor for a saved product or, if it has no
-// name, for a new one.
-var openEditor func(*screen.Context, product.Saved) screen.Panel
-
 func (s *issueScreen) editButton(label string, saved product.Saved) fyne.CanvasObject {
-	if saved.Kind != editedKind || openEditor == nil {
+	if saved.Kind != editedKind {
 		return nil
 	}
-	edit := func() { s.Push(openEditor(s.Context, saved)) }
+	edit := func() { s.Push(editor.New(s.Context, saved)) }
 	if saved.Name == "" {
 		return ui.NewButton(label, assets.Add, edit)
 	}

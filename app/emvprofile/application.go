@@ -74,7 +74,7 @@ func (l *loader) aid(path, text string) []byte {
 	element := emv.Lookup(emv.TagAID)
 	element.Tag = 0
 	if text == "" {
-		l.refuse(path, "this is required")
+		l.refuse(path, "the application needs an AID")
 		return nil
 	}
 	if emv.IsDirectory([]byte(text)) {

@@ -37,6 +37,8 @@ var qualifiers = [][2]string{{"template", "tlv"}, {"option", "card_keys"}, {"for
 func (l *loader) content(path string) string {
 	given := slices.DeleteFunc(slices.Clone(contents), func(key string) bool { return !l.doc.Has(path + "." + key) })
 	switch {
+	case len(given) == 0 && l.doc.Has(path+".template"):
+		return "tlv"
 	case len(given) == 0:
 		l.refuse(path, "a DGI needs one of "+strings.Join(contents, ", "))
 		return ""
@@ -91,7 +93,7 @@ func (l *loader) loadDGI(a *application, path string, spec *DGISpec) *grouping {
 func (l *loader) loadTLV(g *grouping, spec *DGISpec, in scope) {
 	g.entries = l.entries(g.path+".tlv", spec.TLV, in)
 	if len(spec.TLV) == 0 {
-		l.refuse(g.path+".tlv", "the list has no entry")
+		l.refuse(g.path+".tlv", "this needs at least one tag")
 	}
 	if path := g.path + ".template"; l.doc.Has(path) {
 		tag, err := tlv.ParseTag(spec.Template)

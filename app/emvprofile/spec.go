@@ -136,6 +136,13 @@ type DGISpec struct {
 	notes notes
 }
 
+// SetContent makes the DGI hold what another holds. It keeps its identifier and
+// its comments.
+func (d *DGISpec) SetContent(other DGISpec) {
+	other.ID, other.notes = d.ID, d.notes
+	*d = other
+}
+
 // CardFileSpec is an entry of files.
 type CardFileSpec struct {
 	SFI         int  `toml:"sfi"`

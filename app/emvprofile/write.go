@@ -9,7 +9,7 @@ import (
 
 const (
 	// lineWidth is the longest line on which a list stays whole.
-	lineWidth = 100
+	lineWidth = 120
 	// commentColumn is where the comments at the ends of lines start.
 	commentColumn = 28
 )
