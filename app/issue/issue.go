@@ -31,6 +31,13 @@ type Product interface {
 	Driver(*app.Run, *app.Plan) (Driver, error)
 }
 
+// KeyedProduct is a product whose rows are checked against its keys too, such
+// as an issuer certificate's range of card numbers.
+type KeyedProduct interface {
+	// WithKeys returns the product that checks the list and issues it.
+	WithKeys(*app.Desk) (Product, error)
+}
+
 // FileProduct is a product that also issues from a prepared batch file.
 type FileProduct interface {
 	app.Product

@@ -104,6 +104,9 @@ func openSource(r *app.Run, plan *app.Plan) (source, error) {
 		return source{opened: opened, file: file, items: items, driver: driver}, err
 	}
 	p, opened, err := product.OpenAs[Product](r, app.ForIssue, "one that issues cards")
+	if keyed, ok := p.(KeyedProduct); ok && err == nil {
+		p, err = keyed.WithKeys(r.Desk)
+	}
 	if err != nil {
 		return source{}, err
 	}
