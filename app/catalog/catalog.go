@@ -8,6 +8,7 @@ import (
 	"samdesk/app/fleet"
 	"samdesk/app/history"
 	"samdesk/app/internal/demoney"
+	"samdesk/app/internal/emvcps"
 	"samdesk/app/internal/emvpki"
 	"samdesk/app/issue"
 	"samdesk/app/keyring"
@@ -34,5 +35,6 @@ func All() app.Catalog {
 		tools.Module(),
 		emvpki.Module(),
 		demoney.Module(),
+		emvcps.Module(),
 	}
 }

@@ -16,6 +16,9 @@ const (
 	kmcIDSize        = 6
 )
 
+// ErrUnproved means that a card took new keys, and then did not open with them.
+var ErrUnproved = errors.New("the card did not open with its new keys")
+
 // KeyChange moves a card's secure channel to keys from another master key (5.2).
 type KeyChange struct {
 	// AID is the application or security domain that owns the key set. Empty
@@ -78,7 +81,7 @@ func (d Device) ChangeKeys(card apdu.Card, change KeyChange) (KeyChanged, error)
 		return KeyChanged{}, err
 	}
 	if hello, err = r.greet(version); err != nil {
-		return KeyChanged{}, fmt.Errorf("log in with the new keys: %w", err)
+		return KeyChanged{}, fmt.Errorf("%w: %w", ErrUnproved, err)
 	}
 	return r.prove(hello, change)
 }
@@ -95,7 +98,7 @@ func (r *run) prove(hello scp.Hello, change KeyChange) (KeyChanged, error) {
 		_, err = r.authenticate(hello, static, r.Channel.Level)
 	}
 	if err != nil {
-		return KeyChanged{}, fmt.Errorf("log in with the new keys: %w", err)
+		return KeyChanged{}, fmt.Errorf("%w: %w", ErrUnproved, err)
 	}
 	return KeyChanged{KeyData: hello.KeyData, Version: hello.KeyVersion, Protocol: hello.Protocol}, nil
 }

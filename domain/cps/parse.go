@@ -209,3 +209,7 @@ func (s sealedStep) consistent() error {
 	_, err := s.pdi.schedule(s.dgis, scp.Plain)
 	return err
 }
+
+// ReferenceOffset is where the record's CRN lies in the file: after VNL, L-DATA,
+// L-HDR and L-CRN.
+func (r Raw) ReferenceOffset() int64 { return r.Offset + vnlSize + 2 + 2 + 1 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"samdesk/domain/apdu"
+	"samdesk/domain/emv/terminal"
 	"samdesk/domain/scp"
 )
 
@@ -198,20 +199,12 @@ func (c Channel) options(level scp.Level) scp.Options {
 // Dialect tells the layers below the secure channel how to fetch answers and
 // what a trace may show.
 func (c Channel) Dialect() apdu.Dialect {
-	var dialect apdu.Dialect
+	dialect := apdu.Dialect{Describe: terminal.Describe}
 	switch c.GetResponse {
 	case ProprietaryClass:
 		dialect.GetResponseClass = func(byte) byte { return claGlobalPlatform }
 	case CommandClass:
 		dialect.GetResponseClass = func(cla byte) byte { return cla }
 	}
-	dialect.Describe = func(command apdu.Command) apdu.Meaning {
-		if name, ok := paymentCommands[command.INS]; ok {
-			return apdu.Meaning{Name: name}
-		}
-		return apdu.DescribeISO(command)
-	}
 	return dialect
 }
-
-var paymentCommands = map[byte]string{0xA8: "GET PROCESSING OPTIONS", 0xAE: "GENERATE AC"}
