@@ -39,7 +39,7 @@ func places() []place {
 			invitation: "Manage keys", about: "Generate a key, enter its components, or check its value.",
 		},
 		{screen: app.HistoryScreen, icon: assets.History, build: plug(newHistoryScreen)},
-		{screen: app.ToolsScreen, icon: assets.Tools, build: plug(newToolsScreen)},
+		{screen: app.ToolsScreen, icon: assets.Tools, roles: app.Issuers, build: plug(newToolsScreen)},
 		{screen: app.SettingsScreen, icon: assets.Settings, build: newSettingsScreen},
 	}
 }

@@ -3,14 +3,10 @@
 package views
 
 import (
-	"bytes"
 	"context"
 	"errors"
-	"fmt"
+	"io"
 	"log"
-	"os"
-	"runtime"
-	"strings"
 
 	"fyne.io/fyne/v2"
 	fyneapp "fyne.io/fyne/v2/app"
@@ -26,18 +22,20 @@ import (
 // locked. The desk may be locked or not; tray is nil outside training. Run
 // must be called on the main goroutine.
 func Run(desk *app.Desk, tray *training.Tray) error {
-	if runtime.GOOS == "linux" && os.Getenv("DISPLAY") == "" && os.Getenv("WAYLAND_DISPLAY") == "" {
-		return errors.Join(noDisplay(), desk.Lock())
-	}
-	fyneapp.SetMetadata(fyne.AppMetadata{Name: "Samdesk", Icon: assets.WindowIcon(), Migrations: map[string]bool{"fyneDo": true}})
-	gui := fyneapp.NewWithID("app.samdesk")
+	fyneapp.SetMetadata(fyne.AppMetadata{ID: id, Name: "Samdesk", Icon: assets.WindowIcon(), Migrations: map[string]bool{"fyneDo": true}})
+	gui := fyneapp.NewWithID(id)
 	gui.Settings().SetTheme(assets.Theme(assets.System))
+	frame, err := openFrame(gui)
+	if err != nil {
+		return errors.Join(err, desk.Lock())
+	}
 	ctx, stop := context.WithCancel(context.Background())
-	w := newWindow(gui.NewWindow("Samdesk"), ui.NewBridge(ctx, nil), desk, tray)
-	err := show(w.Window)
-	if err == nil {
+	w := newWindow(frame, ui.NewBridge(ctx, nil), desk, tray)
+	if quietly(frame.Show); opened(frame) {
 		releaseConsole()
 		gui.Run()
+	} else {
+		err = noOpenGL()
 	}
 	// The window can also end by a signal. A card in hand is still finished.
 	stop()
@@ -45,25 +43,27 @@ func Run(desk *app.Desk, tray *training.Tray) error {
 	return errors.Join(err, w.desk.Lock())
 }
 
-// show opens the window. Fyne reports a failure only in its log, and then
-// panics if there is no display, or carries on without a window if there is no
-// OpenGL.
-func show(window fyne.Window) (err error) {
-	var logged bytes.Buffer
+const id = "app.samdesk"
+
+// quietly keeps Fyne's log of a failure from burying the plain message.
+func quietly(do func()) {
 	defer log.SetOutput(log.Writer())
-	log.SetOutput(&logged)
+	log.SetOutput(io.Discard)
+	do()
+}
+
+// openFrame makes the window, at which Fyne panics if no display answers.
+func openFrame(gui fyne.App) (frame fyne.Window, err error) {
 	defer func() {
-		if fault := recover(); fault != nil {
-			if !bytes.Contains(logged.Bytes(), []byte("failed to initialise GLFW")) && !strings.Contains(fmt.Sprint(fault), "NotInitialized") {
-				panic(fault)
-			}
+		if recover() != nil {
 			err = noDisplay()
 		}
 	}()
-	window.Show()
-	if opened(window) {
-		return nil
-	}
+	quietly(func() { frame = gui.NewWindow("Samdesk") })
+	return frame, nil
+}
+
+func noOpenGL() error {
 	return &app.Problem{
 		What:   "The window cannot open, because this computer offers no OpenGL 2.1. That is usual over remote desktop and in virtual machines",
 		Advice: "Install the graphics driver, or Mesa's software one (Debian: libgl1-mesa-dri; Windows: its opengl32.dll beside samdesk.exe). " + commandLineAdvice,
@@ -79,6 +79,8 @@ func noDisplay() error {
 	}
 }
 
+// opened reports whether the system gave Fyne a window. Without OpenGL it does
+// not, and Fyne carries on regardless.
 func opened(window fyne.Window) bool {
 	exists := true
 	if native, ok := window.(driver.NativeWindow); ok {

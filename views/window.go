@@ -118,7 +118,7 @@ func (w *window) askToClose() {
 func (w *window) addShortcuts() {
 	add := func(key fyne.KeyName, do func(*session)) {
 		w.Canvas().AddShortcut(&desktop.CustomShortcut{KeyName: key, Modifier: fyne.KeyModifierShortcutDefault}, func(fyne.Shortcut) {
-			if ui.Touch(); w.session != nil && w.Canvas().Overlays().Top() == nil {
+			if ui.Typed(); w.session != nil && w.Canvas().Overlays().Top() == nil {
 				do(w.session)
 			}
 		})

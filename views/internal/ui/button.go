@@ -115,8 +115,9 @@ func SetEnabled(control fyne.Disableable, enabled bool) {
 }
 
 // Tapped implements [fyne.Tappable].
-func (b *Button) Tapped(*fyne.PointEvent) {
+func (b *Button) Tapped(click *fyne.PointEvent) {
 	Touch()
+	pointing = click != nil
 	if !b.Disabled() && b.OnTapped != nil {
 		b.OnTapped()
 	}
@@ -141,6 +142,8 @@ func (b *Button) TypedRune(rune) {}
 
 // FocusGained implements [fyne.Focusable].
 func (b *Button) FocusGained() {
+	// Only the operator's Tab or arrow moves the keyboard without [Focus].
+	pointing = pointing && lastPlaced != nil && holds(lastPlaced, b.label)
 	b.focused = true
 	b.Refresh()
 	Reveal(b)
@@ -195,7 +198,7 @@ func (r *buttonRenderer) Refresh() {
 	if b.hovered && !b.Disabled() {
 		r.ring.FillColor = colorOf(theme.ColorNameHover)
 	}
-	if b.focused {
+	if b.focused && !pointing {
 		r.ring.StrokeColor = colorOf(look.ring())
 	}
 	r.back.Refresh()

@@ -63,6 +63,20 @@ func Top(c fyne.Canvas) fyne.CanvasObject {
 	return c.Content()
 }
 
+var (
+	// pointing is set while the operator works with the mouse, who then needs
+	// no ring around the focused button.
+	pointing = true
+	// lastPlaced is where [Focus] last put the keyboard.
+	lastPlaced fyne.CanvasObject
+)
+
+// Typed counts a key as activity, and brings the focus ring back.
+func Typed() {
+	Touch()
+	pointing = false
+}
+
 // Nowhere is where [Focus] puts the keyboard so that Space presses nothing.
 var Nowhere fyne.CanvasObject = &fyne.Container{}
 
@@ -83,6 +97,7 @@ func Focus(in fyne.CanvasObject) bool {
 			continue
 		}
 		if control, ok := o.(fyne.Focusable); ok {
+			lastPlaced = o
 			c.Focus(control)
 			return true
 		}
@@ -156,7 +171,7 @@ type keyed struct {
 // PassKey handles a key that the focused control has no use for. It is also
 // the canvas's handler for when nothing is focused.
 func PassKey(event *fyne.KeyEvent) {
-	Touch()
+	Typed()
 	var action func()
 	for o := range Walk(Top(window())) {
 		if scroll, ok := o.(*container.Scroll); ok {

@@ -49,7 +49,7 @@ func (e *Entry) AcceptsTab() bool { return false }
 
 // TypedKey implements [fyne.Focusable].
 func (e *Entry) TypedKey(event *fyne.KeyEvent) {
-	Touch()
+	Typed()
 	paging := event.Name == fyne.KeyPageUp || event.Name == fyne.KeyPageDown
 	switch {
 	case e.OnKey != nil && e.OnKey(event):

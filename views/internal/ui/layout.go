@@ -17,7 +17,10 @@ import (
 )
 
 // The size at which the window opens, and at which every screen must fit.
-const WindowWidth, WindowHeight = 1024, 700
+const (
+	WindowWidth  = 1024
+	WindowHeight = 700
+)
 
 // The spacing scale.
 const (

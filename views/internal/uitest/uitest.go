@@ -113,6 +113,19 @@ func (d *Driver) Until(what string, holds func() bool) {
 	}
 }
 
+// Settle runs what the bridge posts until it has been quiet for a moment. It is
+// for looking at a screen; to wait for something, use [Driver.Until].
+func (d *Driver) Settle() {
+	for {
+		d.Until("nothing", func() bool { return true })
+		select {
+		case <-d.wake:
+		case <-time.After(100 * time.Millisecond):
+			return
+		}
+	}
+}
+
 // Text returns the words on screen, or in the top dialog, a line each.
 func (d *Driver) Text() string {
 	var lines []string
@@ -246,7 +259,7 @@ func (d *Driver) Fits(name string) {
 		switch {
 		case scrolls && scroll.Direction == container.ScrollVerticalOnly && scroll.Content.MinSize().Width > scroll.Size().Width:
 			d.t.Errorf("%s: content is wider than its page", name)
-		case isText && (text.MinSize().Width > text.Size().Width || text.MinSize().Height > text.Size().Height):
+		case isText && text.Text != "" && (text.MinSize().Width > text.Size().Width || text.MinSize().Height > text.Size().Height):
 			d.t.Errorf("%s: %q is clipped", name, text.Text)
 		}
 	}

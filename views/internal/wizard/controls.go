@@ -22,6 +22,8 @@ func (q *question) control() fyne.CanvasObject {
 	switch {
 	case q.Kind == app.Switch:
 		return q.tickBox()
+	case q.IsSecret() && q.value() != "" && !q.mismatched():
+		return q.sealed()
 	case q.IsSecret() && (q.Multiple || q.Stdin):
 		return q.secretLines()
 	case q.IsSecret():
@@ -118,6 +120,18 @@ func (q *question) choiceOrFile() fyne.CanvasObject {
 		}
 		q.set(value)
 	}), file)
+}
+
+// sealed stands for a secret that was typed on an earlier visit to the step. It
+// is not put back in an entry, where the next custodian could reveal it.
+func (q *question) sealed() fyne.CanvasObject {
+	return ui.Row(ui.NewGlyph(assets.Lock, 18, assets.ColorMuted), ui.Grow(ui.Muted("Entered, and not shown again.")),
+		ui.NewButton("Type it anew", "", func() {
+			delete(q.form.repeated, q.Name)
+			q.set("")
+			ui.Fill(q.place, q.control())
+			ui.Focus(q.place)
+		}))
 }
 
 func (q *question) secret() fyne.CanvasObject {

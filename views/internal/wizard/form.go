@@ -208,7 +208,7 @@ func newQuestion(f *form, field app.Field) *question {
 
 func (q *question) value() string    { return q.form.in[q.Name] }
 func (q *question) set(value string) { q.form.answer(q, value) }
-func (q *question) mismatched() bool { return q.again != nil && q.again.Text != q.value() }
+func (q *question) mismatched() bool { return q.Repeat && q.form.repeated[q.Name] != q.value() }
 
 func (q *question) update(found finding) {
 	if !q.built || !slices.Equal(found.choices, q.choices) {
@@ -229,7 +229,7 @@ func (q *question) update(found finding) {
 	case found.problem != nil:
 		e := app.Explain(found.problem)
 		problem = strings.Join(strings.Fields(e.What+" "+e.Cause+" "+e.Advice), " ")
-	case q.mismatched() && (q.form.insist || !strings.HasPrefix(q.value(), q.again.Text)):
+	case q.mismatched() && (q.form.insist || !strings.HasPrefix(q.value(), q.form.repeated[q.Name])):
 		problem = "The two entries are not the same."
 	}
 	q.view.SetProblem(problem)

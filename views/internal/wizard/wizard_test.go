@@ -92,6 +92,7 @@ func TestEveryKindOfFieldReachesTheJobAndBackLosesNothing(t *testing.T) {
 	d.Key(fyne.KeyEscape)
 	d.Press("Red")
 	d.Press("Next")
+	d.See("New PIN\nEntered, and not shown again.")
 	d.Press("Try it")
 	d.See("All heard")
 	d.Fits("result")
