@@ -11,7 +11,8 @@ func passphraseJob() app.Job {
 		Summary: "Changes your own passphrase and leaves no trace of the old one in the vault.",
 		Example: "samdesk operator passphrase --user bo",
 		Steps: app.Ask("Change your passphrase",
-			app.Field{Name: "passphrase", Kind: app.Passphrase, Label: "Current passphrase"}, newPassphraseField("new-passphrase", app.Secret)),
+			app.Field{Name: "passphrase", Kind: app.Passphrase, Label: "Current passphrase", Help: "The one that you unlocked the vault with."},
+			newPassphraseField("new-passphrase", app.Secret)),
 		Do: func(r *app.Run) (app.Result, error) {
 			result, err := change{"operator.passphrase", r.User + " has a new passphrase", func() (string, error) {
 				return "", r.Vault.ChangePassphrase(r.In["passphrase"], r.In["new-passphrase"])

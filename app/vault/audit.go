@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"samdesk/app"
+	"samdesk/app/till"
 	"samdesk/storage"
 )
 
@@ -124,13 +125,17 @@ func exportJob() app.Job {
 				Help: "It is signed, not encrypted: anyone can read it.",
 			},
 			app.Field{Name: "after", Kind: app.Number, Label: "Start after entry", Optional: true, Advanced: true, Help: "The last entry of an earlier export."},
+			app.Field{
+				Name: "after-payment", Kind: app.Number, Label: "Start after payment", Optional: true, Advanced: true,
+				Help: "The number of an earlier export's last payment. Those before it that were ever in doubt still come.",
+			},
 		),
-		Do: export,
+		Do: exportHistory,
 	}
 }
 
-func export(r *app.Run) (app.Result, error) {
-	after := uint64(max(0, r.In.Int("after")))
+func exportHistory(r *app.Run) (app.Result, error) {
+	after := uint64(r.In.Int("after"))
 	var start storage.Head
 	err := r.Vault.View(func(tx *storage.Tx) (err error) {
 		if start, err = headAt(tx, after); err == nil && start.Seq != after {
@@ -146,7 +151,14 @@ func export(r *app.Run) (app.Result, error) {
 		c = newCover(r.Desk, tx, historyFile)
 		c.After = start
 		return writeSigned(r.Desk, tx, r.In["file"], c, func(add func(line) error) error {
-			return tx.Chain(after, func(_ storage.Head, entry []byte) (bool, error) { return true, add(line{Entry: entry}) })
+			if err := tx.Chain(after, func(_ storage.Head, entry []byte) (bool, error) { return true, add(line{Entry: entry}) }); err != nil {
+				return err
+			}
+			payments, err := till.Export(tx, uint64(r.In.Int("after-payment")))
+			for i := 0; err == nil && i < len(payments); i++ {
+				err = add(line{Payment: app.JSON(payments[i])})
+			}
+			return err
 		})
 	})
 	if err != nil {
@@ -161,7 +173,7 @@ func checkJob() app.Job {
 		Summary: "Checks the signature and the chain of an exported history or checkpoint. It needs no vault.",
 		Example: "samdesk audit check march.history --signer 3F2A-91C4-07BE-55D0-8A13-C6E9-204F-7B68",
 		Steps: app.Ask("Which file?",
-			app.Field{Name: "file", Kind: app.InputFile, Label: "Signed file", Positional: true},
+			app.Field{Name: "file", Kind: app.InputFile, Label: "Signed file", Help: "An exported history or a checkpoint.", Positional: true},
 			signerField("The fingerprint that `vault verify` shows at the desk that should have signed it."),
 		),
 		Do: func(r *app.Run) (app.Result, error) {

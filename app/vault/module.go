@@ -27,6 +27,7 @@ func Module() app.Module {
 			initJob(), verifyJob(), backupJob(), scheduleJob(), listBackupsJob(), pruneJob(), restoreJob(), recoverJob(), compactJob(),
 			listOperatorsJob(), addOperatorJob(), removeOperatorJob(), roleJob(), passphraseJob(), resetJob(), recoveryCodeJob(), policyJob(),
 			checkpointJob(), exportJob(), checkJob(),
+			requestJob(), packageJob(), joinJob(), mergeJob(), listDesksJob(), forgetJob(),
 		},
 		Notices: notices,
 		After:   backUpAfter,

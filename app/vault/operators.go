@@ -18,7 +18,7 @@ func operatorJob(job app.Job) app.Job {
 }
 
 func roleField() app.Field {
-	return app.Field{Name: "role", Kind: app.OneOf, Label: "Role", Choices: app.Fixed(
+	return app.Field{Name: "role", Kind: app.OneOf, Label: "Role", Help: "It decides which keys their passphrase opens.", Choices: app.Fixed(
 		app.Choice{Value: string(app.Agent), Label: "Agent: tops up and debits purses"},
 		app.Choice{Value: string(app.Issuer), Label: "Issuer: personalises cards"},
 		app.Choice{Value: string(app.Administrator), Label: "Administrator: everything, with keys, SAMs and operators"},

@@ -36,7 +36,7 @@ func restoreJob() app.Job {
 		Example: "samdesk vault restore /media/stick/desk.backup --vault restored.vault",
 		Steps: []app.Step{
 			{Title: "Which backup?", Fields: []app.Field{
-				{Name: "file", Kind: app.InputFile, Label: "Backup file", Positional: true},
+				{Name: "file", Kind: app.InputFile, Label: "Backup file", Help: "A backup, or any copy of a vault's file.", Positional: true},
 				{
 					Name: "set-aside", Kind: app.Switch, Label: "Set the present vault aside", Help: "It is kept under another name, and the backup takes its place.",
 					When: func(d *app.Desk, _ app.Values) bool { return d.Vault == nil && d.HasVault() },
@@ -49,7 +49,7 @@ func restoreJob() app.Job {
 			}},
 			{Title: "Unlock the backup", Text: "Use a name and passphrase from the time of the backup.", Fields: []app.Field{
 				operatorField("An administrator of the backup."),
-				{Name: "passphrase", Kind: app.Passphrase, Label: "Passphrase"},
+				{Name: "passphrase", Kind: app.Passphrase, Label: "Passphrase", Help: "Theirs when the backup was made."},
 				{Name: "with-recovery-code", Kind: app.Switch, Label: "Use the recovery code instead", Help: "The passphrase above then becomes the operator's new one."},
 				code,
 			}},
