@@ -44,7 +44,7 @@ func Pack(d *app.Desk, name string) (Parcel, error) {
 		}
 		g.Till, g.NotExportable, g.RotateBy = true, true, ""
 	}
-	parcel := Parcel{found.Generations}
+	parcel := Parcel(found)
 	return parcel, parcel.check()
 }
 

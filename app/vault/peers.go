@@ -72,7 +72,9 @@ func meet(r *app.Run, c cover, plan *app.Plan) (peer, error) {
 	return p, nil
 }
 
-func (p peer) isThis(d *app.Desk) bool { return p.Fingerprint == fingerprint(d.Vault.Identity().Public) }
+func (p peer) isThis(d *app.Desk) bool {
+	return p.Fingerprint == fingerprint(d.Vault.Identity().Public)
+}
 
 func (p peer) save(d *app.Desk, tx *storage.Tx) error {
 	if p.isThis(d) {
