@@ -150,6 +150,8 @@ func standardAdvice(err error) string {
 	switch {
 	case errors.Is(err, storage.ErrNoVault):
 		return "Create one with `samdesk vault init`, or name another with --vault."
+	case errors.Is(err, storage.ErrDamaged):
+		return "The file was left as it is. Keep it, and restore the latest good backup (`samdesk vault restore`)."
 	case errors.Is(err, storage.ErrSealed), errors.Is(err, ErrForbidden):
 		return "Ask an administrator."
 	}
