@@ -150,6 +150,15 @@ func TestTheDeskAnnouncesARotationDate(t *testing.T) {
 	}
 }
 
+func TestARotatedTransportKeyGetsANewIdentifier(t *testing.T) {
+	d := newDesk(t)
+	d.Run("key generate", named("tk", "usage", "transport", "algorithm", "aes", "id", "01"))
+	d.Fails("key rotate", named("tk"), "needs a new one")
+	if d.Run("key rotate", named("tk", "id", "02")); generations(t, d, "tk")[1].ID != "02" {
+		t.Errorf("got %v", generations(t, d, "tk"))
+	}
+}
+
 func TestExportAndDestructionObeyRolesAndThePolicy(t *testing.T) {
 	d := newDesk(t)
 	d.ImportKey("imk", "imk-ac", "tdes", tdes16)

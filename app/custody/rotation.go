@@ -96,11 +96,13 @@ func livesOnCards(key keyring.Info) bool {
 }
 
 func rotateJob() app.Job {
+	id := keyring.IDField()
+	id.Help = "The new generation's, in hex. A KMC may keep the one it has; a transport key may not."
 	return app.Job{
 		Command: "key rotate", Title: "Rotate a key", Screen: app.KeysScreen, Group: lifeGroup, Roles: app.Administrators,
 		Summary: "Generates a key's next generation, and makes the older ones verify-only.",
 		Example: "samdesk key rotate imk-ac",
-		Steps:   app.Ask("Key", keyField()),
+		Steps:   app.Ask("Key", keyField(), id),
 		Plan:    planRotate,
 	}
 }
@@ -117,6 +119,10 @@ func planRotate(r *app.Run) (*app.Plan, error) {
 			Advice: "Use the rotation wizard of its card system, which also brings the new generation to them.",
 		}
 	}
+	id := cmp.Or(keyring.IDOf(r.In), last.ID)
+	if last.Usage == keyring.Transport && id != "" && slices.ContainsFunc(all, func(g keyring.Info) bool { return g.ID == id }) {
+		return nil, &app.FieldError{Field: keyring.IDField(), Err: errors.New("batch files name their transport key by it, so each generation needs a new one")}
+	}
 	key, err := keys.Generate(r.Random, last.Algorithm, last.Size)
 	if err != nil {
 		return nil, err
@@ -125,7 +131,7 @@ func planRotate(r *app.Run) (*app.Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	draft := keyring.Draft{Name: last.Name, Usage: last.Usage, ID: last.ID, Origin: "generated", Key: key, Next: true}
+	draft := keyring.Draft{Name: last.Name, Usage: last.Usage, ID: id, Origin: "generated", Key: key, Next: true}
 	plan := &app.Plan{
 		Summary: fmt.Sprintf("A random generation %d becomes the one for new work. The older ones become verify-only.", last.Generation+1),
 		Facts:   last.Facts(), Table: dependantsTable(dependants), Button: "Rotate the key",

@@ -1,0 +1,124 @@
+//go:build cgo
+
+package custody_test
+
+import (
+	"path/filepath"
+	"testing"
+
+	"samdesk/app"
+	"samdesk/app/apptest"
+	"samdesk/app/catalog"
+	"samdesk/app/keyring"
+	"samdesk/app/readers"
+	"samdesk/app/readers/pcsctest"
+	"samdesk/domain/testkit"
+	"samdesk/domain/twin"
+)
+
+func sample(t *testing.T, d *apptest.Desk, name string) string {
+	t.Helper()
+	for _, kind := range d.Catalog.Kinds() {
+		for _, s := range kind.Samples {
+			if s.Name == name {
+				return d.File(name, string(s.Data))
+			}
+		}
+	}
+	t.Fatalf("there is no sample %s", name)
+	return ""
+}
+
+func blank(t *testing.T, d *apptest.Desk, name string, seed uint64) twin.Card {
+	t.Helper()
+	kind, ok := d.Catalog.Twin(name)
+	if !ok {
+		t.Fatalf("there is no twin %s", name)
+	}
+	return kind.New(testkit.Random(seed))
+}
+
+// stock moves the blank cards' key into the HSM, and generates the others there.
+func stock(d *apptest.Desk, token app.Values, algorithm, factory string, usages map[string]string) {
+	for name, usage := range usages {
+		if name != factory {
+			d.Run("hsm add", with(token, "name", name, "usage", usage, "algorithm", "tdes"))
+			continue
+		}
+		d.ImportKey(name, usage, algorithm, apptest.TestKey)
+		d.Run("hsm move", with(token, "name", name))
+	}
+}
+
+func TestACPSBatchWithEveryKeyInTheHSM(t *testing.T) {
+	for algorithm, kind := range map[string]string{"tdes": "emv-cps", "aes": "emv-cps-scp03"} {
+		t.Run(algorithm, func(t *testing.T) {
+			_, token := withHSM(t)
+			d := apptest.New(t, catalog.All()...)
+			stock(d, token, algorithm, "kmc", map[string]string{"kmc": "kmc", "transport": "transport", "imk-ac": "imk-ac", "imk-smi": "imk-smi", "imk-smc": "imk-smc"})
+			profile, list, file := sample(t, d, "staff-card.toml"), sample(t, d, "staff.csv"), filepath.Join(d.Dir, "staff.cps")
+			next := app.Values{"profile": profile, "reader": apptest.Card, "count": "1"}
+			fresh := func(seed uint64) *twin.Pullable {
+				card := &twin.Pullable{Card: blank(t, d, kind, seed)}
+				d.Insert(apptest.Card, card)
+				return card
+			}
+
+			d.Become(app.Issuer)
+			card := fresh(1)
+			if d.Fails("issue", with(next, "input", list), "not signed in"); card.Commands() > 0 {
+				t.Error("the job began without its keys")
+			}
+			d.Run("hsm sign-in", token)
+			d.Run("issue", with(next, "input", list))
+			fresh(2)
+			d.Run("issue", with(next, "input", list))
+
+			other := d.File("other.csv", "pan,name,expiry,pin\n9999010000000045,SAMPLE/DELTA,2030-01-31,2468\n")
+			d.Run("prepare", app.Values{"profile": profile, "input": other, "output": file})
+			fresh(3)
+			d.Run("issue", with(next, "batch", file))
+			if issued := count(d, "card.issued"); issued != 3 {
+				t.Errorf("history has %d cards", issued)
+			}
+
+			d.Login("admin")
+			d.Fails("key destroy", named("imk-ac"), "still needed", "Staff card")
+			d.NeverShown(apptest.TestKey, token["hsm-pin"])
+		})
+	}
+}
+
+func count(d *apptest.Desk, kind string) (n int) {
+	for _, entry := range d.History() {
+		if entry.Kind == kind && entry.Outcome == app.Done {
+			n++
+		}
+	}
+	return n
+}
+
+func TestADemoneyTopUpWithHSMKeysThroughPcscd(t *testing.T) {
+	daemon := pcsctest.Start(t)
+	if daemon == nil {
+		return
+	}
+	login, token := withHSM(t)
+	d, reader := apptest.NewOn(t, readers.PCSC(), catalog.All()...), daemon.Readers()[0]
+	stock(d, token, "tdes", "demoney-initial", map[string]string{"demoney-initial": "purse", "purse-debit": "purse", "purse-credit": "purse", "purse-admin": "purse"})
+	purse := app.Values{"profile": sample(t, d, "canteen-purse.toml"), "reader": reader}
+	daemon.Insert(reader, blank(t, d, "demoney", 1))
+	d.Run("issue", with(purse, "input", sample(t, d, "purses.csv"), "count", "1"))
+
+	d.Become(app.Agent)
+	d.Fails("purse credit", with(purse, "amount", "99"), "not signed in")
+	t.Setenv(keyring.PINVariable, d.File("pin", login.PIN))
+	d.Run("purse credit", with(purse, "amount", "12.50"))
+	d.Run("purse debit", with(purse, "amount", "2"))
+	if got := apptest.Decode[struct{ Balance string }](t, d.Run("purse balance", purse)); got.Balance != "10.50" {
+		t.Errorf("the balance is %s", got.Balance)
+	}
+
+	d.Login("admin")
+	d.Fails("key destroy", named("purse-credit"), "still needed", "Canteen purse")
+}
