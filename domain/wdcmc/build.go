@@ -23,6 +23,9 @@ type Build struct {
 	// TransportFirst is the key to present to a SAM whose key change is in
 	// doubt. Start with false, and invert it after each [ErrOtherKey].
 	TransportFirst bool
+	// Begin, if not nil, is called when the SAM has its label and before
+	// anything that cannot be undone. The build goes on only if it returns nil.
+	Begin func() error
 	// Step, if not nil, is told of each step as it begins.
 	Step func(title string)
 }
@@ -88,14 +91,12 @@ func (b *Build) authenticate() error { return b.SAM.Authenticate(key00, b.CardMa
 func (b *Build) takeOver() error {
 	found, err := b.SAM.ReadLabel()
 	switch {
-	case errors.Is(err, ErrBlank):
+	case errors.Is(err, ErrBlank), err == nil && found.Stage == Labelled:
 		return b.replaceKey()
 	case err != nil:
 		return err
 	case found.Serial != b.Label.Serial || found.Family != b.Label.Family || found.Type != b.Label.Type:
 		return fmt.Errorf("this is already %s %s", found.Type, found.Serial)
-	case found.Stage == Labelled:
-		return b.replaceKey()
 	case found.Stage == ChangingKey:
 		return b.settleKey()
 	}
@@ -121,6 +122,14 @@ func (b *Build) replaceKey() error {
 	}
 	if err := b.create(labelFile, BinaryFCI(uint16(labelSize), Always, AfterAuthenticated)); err != nil {
 		return err
+	}
+	if err := b.mark(Labelled); err != nil {
+		return err
+	}
+	if b.Begin != nil {
+		if err := b.Begin(); err != nil {
+			return err
+		}
 	}
 	if err := b.mark(ChangingKey); err != nil {
 		return err

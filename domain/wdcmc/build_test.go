@@ -190,8 +190,10 @@ func TestPINsAreUnblockedAndChanged(t *testing.T) {
 		wantError(t, host(sam).VerifyPIN(wdcmc.PIN1, next), "tries left")
 	}
 	wantError(t, userPIN(host(sam)), "PIN is blocked")
-	check(t, link(sam).UnblockPIN(wdcmc.PIN1))
-	check(t, link(sam).ChangePIN(wdcmc.PIN1, pin1, next, cardMaster))
+	l := link(sam)
+	check(t, l.UnblockPIN(wdcmc.PIN1))
+	check(t, userPIN(host(sam)))
+	check(t, l.ChangePIN(wdcmc.PIN1, next, cardMaster))
 	wantError(t, userPIN(host(sam)), "tries left: 2")
 	check(t, host(sam).VerifyPIN(wdcmc.PIN1, next))
 	check(t, adminPIN(host(sam)))

@@ -69,6 +69,9 @@ func (b *Build) Working(master *SAM, w Working) error {
 	if err != nil {
 		return err
 	}
+	if err := b.SAM.VerifyPIN(PIN1, w.PIN1); err != nil {
+		return err
+	}
 	if err := b.SAM.VerifyPIN(PIN2, w.PIN2); err != nil {
 		return err
 	}

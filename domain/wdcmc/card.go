@@ -143,6 +143,10 @@ type PurseData struct {
 	last     Record
 }
 
+// ID is the masked card number, which two cards can share, and the chip's
+// serial number, which they cannot.
+func (d PurseData) ID() string { return d.CAN.String() + "/" + d.CSN.String() }
+
 // parsePurseData reads at most the first 62 bytes, which both forms share.
 func parsePurseData(raw []byte) (PurseData, error) {
 	const atIssuerLength, atIssuerData = 41, 62

@@ -58,12 +58,18 @@ func (s Script) Personalise(card apdu.Card, product Product, holder Holder, csn 
 		}
 	}
 	data, err := Card{card, product.Layout}.Read()
-	switch {
-	case err != nil:
+	if err != nil {
 		return fmt.Errorf("read the card back: %w", err)
+	}
+	return holder.Check(data, csn)
+}
+
+// Check compares a newly issued card with what it was given.
+func (h Holder) Check(data PurseData, csn CSN) error {
+	switch {
 	case !data.Enabled:
 		return errors.New("the purse is not enabled after the profile's script")
-	case data.CAN != holder.CAN || data.CSN != csn || data.Expires != holder.Expires || data.AutoLoad != holder.AutoLoad || data.Balance != 0:
+	case data.CAN != h.CAN || data.CSN != csn || data.Expires != h.Expires || data.AutoLoad != h.AutoLoad || data.Balance != 0:
 		return errors.New("the card does not read back with the number, expiry, auto top-up and empty purse that it was given")
 	}
 	return nil

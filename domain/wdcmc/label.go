@@ -2,6 +2,7 @@ package wdcmc
 
 import (
 	"bytes"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"slices"
@@ -14,12 +15,24 @@ type ID [4]byte
 
 func (id ID) String() string { return fmt.Sprintf("%X", id[:]) }
 
+// MarshalText implements encoding.TextMarshaler.
+func (id ID) MarshalText() ([]byte, error) { return []byte(id.String()), nil }
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (id *ID) UnmarshalText(text []byte) error {
+	if len(text) != hex.EncodedLen(len(id)) {
+		return errors.New("an identifier has eight hex digits")
+	}
+	_, err := hex.Decode(id[:], text)
+	return err
+}
+
 // Stage is how far the building of a SAM has come.
 type Stage byte
 
 // The stages.
 const (
-	// Labelled still holds its transport key.
+	// Labelled still holds its transport key, and can become anything.
 	Labelled Stage = iota + 1
 	// ChangingKey holds either its transport key or the card master key.
 	ChangingKey

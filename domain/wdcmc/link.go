@@ -163,15 +163,10 @@ func (l *Link) UnblockPIN(which Credential) error {
 	return l.do(func() error { return l.other.UnblockPIN(which) })
 }
 
-// ChangePIN replaces a PIN and proves the new one.
-func (l *Link) ChangePIN(which Credential, current, next pin.PIN, cardMaster keys.Key) error {
-	if err := CheckPIN(next); err != nil {
-		return err
-	}
+// ChangePIN replaces a PIN that has been verified since [Link.Open], and proves
+// the new one.
+func (l *Link) ChangePIN(which Credential, next pin.PIN, cardMaster keys.Key) error {
 	return l.do(func() error {
-		if err := l.other.VerifyPIN(which, current); err != nil {
-			return err
-		}
 		if err := l.other.ChangePIN(which, next, cardMaster); err != nil {
 			return err
 		}

@@ -1,6 +1,7 @@
 package wdcmc
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -23,8 +24,7 @@ type Product struct {
 	MaxBalance, MaxDebit money.Amount
 }
 
-// Purse is an NCMC card with the SAM that serves it. An order's Terminal is the
-// TRP, to which the SAM must be bound.
+// Purse is an NCMC card with the SAM that serves it.
 type Purse struct {
 	Card    apdu.Card
 	Product Product
@@ -32,6 +32,8 @@ type Purse struct {
 	Terminal *Terminal
 	// NoTerminal says why Terminal is nil.
 	NoTerminal error
+	// TRP is the terminal to which the SAM is bound. Zero is the order's Terminal.
+	TRP uint32
 	// Now decides whether the card has expired.
 	Now time.Time
 }
@@ -87,24 +89,17 @@ func (p *Purse) Read() (purse.State, error) {
 		return purse.State{}, err
 	}
 	state := purse.State{
-		ID: data.id(), Currency: p.Product.Currency, Balance: data.Balance,
+		ID: data.ID(), Currency: p.Product.Currency, Balance: data.Balance,
 		MaxBalance: p.Product.MaxBalance, MaxDebit: p.Product.MaxDebit, Log: p.entries(log, data.Balance),
 	}
 	if err := p.unusable(data); err != nil {
 		state.Unusable = err.Error()
 	}
-	if p.Terminal != nil && p.Terminal.info.Type.Serves(Credit) {
-		state.Sources = append(state.Sources, purse.Cash)
-	}
-	if p.Terminal != nil && p.Terminal.info.Type.Serves(AutoTopUp) && data.AutoLoad > 0 {
+	if state.Sources = []purse.Source{purse.Cash}; data.AutoLoad > 0 {
 		state.Sources, state.AutoLoadAmount = append(state.Sources, purse.AutoLoad), data.AutoLoad
 	}
 	return state, nil
 }
-
-// id is the masked card number, which two cards can share, and the chip's
-// serial number, which they cannot.
-func (d PurseData) id() string { return d.CAN.String() + "/" + d.CSN.String() }
 
 func (p *Purse) entries(log []Record, balance money.Amount) []purse.LogEntry {
 	var entries []purse.LogEntry
@@ -124,16 +119,26 @@ func (p *Purse) entries(log []Record, balance money.Amount) []purse.LogEntry {
 	return entries
 }
 
+// PurposeOf returns the key that a transaction needs.
+func PurposeOf(direction purse.Type, source purse.Source) (Purpose, error) {
+	switch {
+	case direction == purse.Debit:
+		return Debit, nil
+	case source == purse.Cash:
+		return Credit, nil
+	case source == purse.AutoLoad:
+		return AutoTopUp, nil
+	}
+	return "", fmt.Errorf("an NCMC card takes no credit from %q", source)
+}
+
 // Credit implements [purse.Purse], for cash or an auto top-up.
 func (p *Purse) Credit(order purse.Order, commit purse.Commit) (purse.Receipt, error) {
-	switch order.Source {
-	case purse.Cash:
-		return p.transact(Credit, order, commit)
-	case purse.AutoLoad:
-		return p.transact(AutoTopUp, order, commit)
-	default:
-		return purse.Receipt{}, fmt.Errorf("an NCMC card takes no credit from %q", order.Source)
+	purpose, err := PurposeOf(purse.Credit, order.Source)
+	if err != nil {
+		return purse.Receipt{}, err
 	}
+	return p.transact(purpose, order, commit)
 }
 
 // Debit implements [purse.Purse].
@@ -153,7 +158,7 @@ func (p *Purse) transact(purpose Purpose, order purse.Order, commit purse.Commit
 	if err != nil {
 		return purse.Receipt{}, err
 	}
-	command, err := p.compute(purpose, order.Terminal, record)
+	command, err := p.compute(purpose, cmp.Or(p.TRP, order.Terminal), record)
 	if err != nil {
 		return purse.Receipt{}, err
 	}
@@ -190,7 +195,7 @@ func (p *Purse) allowed(purpose Purpose, amount money.Amount, data PurseData) er
 // number. The intent's Detail is that record, and then the card's newest.
 func (p *Purse) intend(purpose Purpose, order purse.Order, before PurseData) (purse.Intent, Record, error) {
 	intent := purse.Intent{
-		Purse: before.id(), Type: purse.Credit, Source: order.Source, Amount: order.Amount,
+		Purse: before.ID(), Type: purse.Credit, Source: order.Source, Amount: order.Amount,
 		Terminal: order.Terminal, Number: order.Number, Time: order.Time, BalanceBefore: before.Balance,
 	}
 	raw := append([]byte{typeAddValue}, bytes24(int64(order.Amount))...)

@@ -20,8 +20,8 @@ func (p *Purse) Happened(intent purse.Intent) (purse.Verdict, error) {
 	if err != nil {
 		return purse.Verdict{}, err
 	}
-	if data.id() != intent.Purse {
-		return purse.Verdict{}, fmt.Errorf("this is card %s, not %s", data.id(), intent.Purse)
+	if data.ID() != intent.Purse {
+		return purse.Verdict{}, fmt.Errorf("%w: this is card %s, not %s", purse.ErrOtherCard, data.ID(), intent.Purse)
 	}
 	log, err := p.card().readLog(data.logCount)
 	if err != nil {
