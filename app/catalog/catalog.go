@@ -10,6 +10,7 @@ import (
 	"samdesk/app/internal/demoney"
 	"samdesk/app/internal/emvcps"
 	"samdesk/app/internal/emvpki"
+	"samdesk/app/internal/wdcmc"
 	"samdesk/app/issue"
 	"samdesk/app/keyring"
 	"samdesk/app/product"
@@ -36,5 +37,6 @@ func All() app.Catalog {
 		emvpki.Module(),
 		demoney.Module(),
 		emvcps.Module(),
+		wdcmc.Module(),
 	}
 }

@@ -1,0 +1,232 @@
+package wdcmc
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"samdesk/app"
+	"samdesk/app/fleet"
+	"samdesk/domain/money"
+	"samdesk/domain/wdcmc"
+	"samdesk/storage"
+)
+
+// record is a SAM in the fleet, with what this system adds.
+type record struct {
+	fleet.SAM
+	detail
+}
+
+type detail struct {
+	Family wdcmc.ID   `json:"family"`
+	Type   wdcmc.Type `json:"type"`
+	// Usable lists the key sets that are unlocked. It is empty for a Master
+	// SAM, and for a SAM that was made at another desk.
+	Usable   []wdcmc.Set                    `json:"usable,omitempty"`
+	Currency money.Currency                 `json:"currency,omitzero"`
+	Limits   map[wdcmc.Purpose]money.Amount `json:"limits,omitempty"`
+	TRP      uint32                         `json:"trp,omitempty"`
+	// Counter is the usage counter's start, and Left its value when last seen.
+	Counter uint32 `json:"counter,omitempty"`
+	Left    uint32 `json:"left,omitempty"`
+	// Blocked lists the PINs that the SAM has reported as blocked.
+	Blocked    []wdcmc.Credential `json:"blocked,omitempty"`
+	ReplacedBy string             `json:"replaced_by,omitempty"`
+	// Transport and TransportFirst serve a build that was interrupted.
+	Transport      fleet.Holding `json:"transport,omitzero"`
+	TransportFirst bool          `json:"transport_first,omitempty"`
+}
+
+func decode(sam fleet.SAM) (record, error) {
+	rec := record{SAM: sam}
+	if len(sam.Detail) == 0 {
+		return rec, nil
+	}
+	return rec, json.Unmarshal(sam.Detail, &rec.detail)
+}
+
+func findRecord(d *app.Desk, serial string) (record, bool, error) {
+	sam, found, err := fleet.Get(d, system, serial)
+	if err != nil || !found {
+		return record{}, false, err
+	}
+	rec, err := decode(sam)
+	return rec, true, err
+}
+
+// recordsInUse leaves out the SAMs that are lost or retired.
+func recordsInUse(d *app.Desk) ([]record, error) {
+	sams, err := fleet.List(d, system)
+	var records []record
+	for _, sam := range sams {
+		rec, failure := decode(sam)
+		if err = errors.Join(err, failure); sam.InUse() {
+			records = append(records, rec)
+		}
+	}
+	return records, err
+}
+
+// change edits a SAM's record, and brings what the SAMs screen shows into line.
+func change(tx *storage.Tx, serial string, edit func(*record)) error {
+	var failure error
+	err := fleet.Change(tx, system, serial, func(sam *fleet.SAM) {
+		rec, err := decode(*sam)
+		edit(&rec)
+		f, _, missing := familyTable.Get(tx, rec.Family.String())
+		failure = errors.Join(err, missing)
+		rec.Role, rec.Keys, rec.Counters, rec.Detail = role(rec.Type), f.holdings(rec.detail), rec.facts(), app.JSON(rec.detail)
+		*sam = rec.SAM
+	})
+	return errors.Join(err, failure)
+}
+
+// commit is a further part of a transaction.
+type commit = func(*storage.Tx) error
+
+// save is change for a SAM in a reader, with a line of history unless the
+// entry is empty. What else belongs to it goes into the same commit.
+func save(d *app.Desk, label wdcmc.Label, entry app.Entry, edit func(*record), also ...commit) error {
+	return d.Vault.Update(func(tx *storage.Tx) error {
+		var errs []error
+		for _, step := range also {
+			errs = append(errs, step(tx))
+		}
+		errs = append(errs, change(tx, label.Serial.String(), func(rec *record) {
+			rec.Family, rec.Type, rec.LastSeen = label.Family, label.Type, d.Now()
+			if label.Stage == wdcmc.Finished && len(rec.Detail) == 0 {
+				rec.State = fleet.InService // It was made at another desk.
+			}
+			edit(rec)
+		}))
+		if entry.Kind != "" {
+			entry.Card = system + " " + label.Serial.String()
+			errs = append(errs, d.Log(tx, entry))
+		}
+		return errors.Join(errs...)
+	})
+}
+
+func role(t wdcmc.Type) string { return strings.ToLower(strings.TrimSuffix(t.String(), " SAM")) }
+
+func nameOf(label wdcmc.Label) string { return label.Type.String() + " " + label.Serial.String() }
+
+func (r record) name() string { return r.Type.String() + " " + r.Serial }
+
+func (d detail) facts() []app.Fact {
+	var result app.Result
+	result.AddFact("Key family", d.Family.String())
+	if len(d.Usable) > 0 {
+		result.AddFact("Unlocked", setNames(d.Usable))
+	}
+	if d.Counter > 0 && d.Type.Trades() {
+		result.AddFact("Transactions left", fmt.Sprintf("%d of %d", d.Left, d.Counter))
+	}
+	if d.TRP != 0 && d.Type.Trades() {
+		result.AddFact("Terminal", terminalName(d.TRP))
+	}
+	for _, purpose := range limitedPurposes {
+		if limit, ok := d.Limits[purpose]; ok {
+			result.AddFact("Largest "+purpose.Title(), d.Currency.Display(limit))
+		}
+	}
+	for _, pin := range d.Blocked {
+		result.AddFact(string(pin), "blocked")
+	}
+	if d.ReplacedBy != "" {
+		result.AddFact("Replaced by", d.ReplacedBy)
+	}
+	return result.Facts
+}
+
+func setNames(sets []wdcmc.Set) string {
+	if len(sets) == 1 {
+		return "key set " + sets[0].String()
+	}
+	return "key sets A and B"
+}
+
+func terminalName(trp uint32) string { return fmt.Sprintf("%08X", trp) }
+
+// runsLow reports whether a tenth or less of the usage counter is left.
+func (d detail) runsLow() bool {
+	return d.Type.Trades() && d.Counter > 0 && d.Left <= max(d.Counter/10, 1)
+}
+
+// family is the SAMs that one set of Master SAM keys makes. It names vault
+// keys and holds none, so every role can read it.
+type family struct {
+	ID         wdcmc.ID      `json:"id"`
+	CardMaster fleet.Holding `json:"card_master"`
+	Sets       [2]keySet     `json:"sets"`
+	// InUse is the set that tills should use. Once Rotated, the other is no
+	// longer a standby but an old set, which stays locked.
+	InUse   wdcmc.Set `json:"in_use"`
+	Rotated bool      `json:"rotated"`
+	// Successor is the family with new key values that takes over from this one.
+	Successor *wdcmc.ID `json:"successor,omitempty"`
+}
+
+type keySet struct {
+	Fingerprint wdcmc.ID                        `json:"fingerprint"`
+	Keys        map[wdcmc.Purpose]fleet.Holding `json:"keys"`
+}
+
+var familyTable = storage.Table[family]{In: storage.Common, Name: "wdcmc-families"}
+
+func (f family) put(tx *storage.Tx) error { return familyTable.Put(tx, f.ID.String(), f) }
+
+// familyOf returns the family of a SAM that this vault can look after.
+func familyOf(d *app.Desk, label wdcmc.Label) (family, error) {
+	f, found, err := app.Load(d, familyTable, label.Family.String())
+	if err == nil && !found {
+		err = &app.Problem{
+			What: nameOf(label) + " belongs to key family " + label.Family.String() + ", which this vault does not know", Card: app.Unchanged,
+			Advice: "Use the vault that made its Master SAM. If that is lost, create the Master SAM again with the same keys.",
+		}
+	}
+	return f, err
+}
+
+// usable lists the sets that a new SAM of a type gets unlocked. Cards are given
+// the standby keys too, so that a rotation needs no visit from them.
+func (f family) usable(t wdcmc.Type) []wdcmc.Set {
+	if t == wdcmc.PersonalisationSAM && !f.Rotated {
+		return wdcmc.Sets()
+	}
+	return []wdcmc.Set{f.InUse}
+}
+
+// behind reports whether a SAM has yet to follow the family's rotation.
+func (f family) behind(rec record) bool {
+	return rec.Family == f.ID && f.Rotated && len(rec.Usable) > 0 && !slices.Equal(rec.Usable, []wdcmc.Set{f.InUse})
+}
+
+func (f family) setHoldings(set wdcmc.Set, t wdcmc.Type, note string) []fleet.Holding {
+	var holdings []fleet.Holding
+	for _, purpose := range t.Purposes() {
+		holding, known := f.Sets[set].Keys[purpose]
+		if holding.Note = "set " + set.String() + note; known && !slices.Contains(holdings, holding) {
+			holdings = append(holdings, holding)
+		}
+	}
+	return holdings
+}
+
+func (f family) holdings(d detail) []fleet.Holding {
+	if f.CardMaster.Key == "" {
+		return nil
+	}
+	holdings := []fleet.Holding{f.CardMaster}
+	for _, set := range wdcmc.Sets() {
+		note := ""
+		if len(d.Usable) > 0 && !slices.Contains(d.Usable, set) {
+			note = ", locked"
+		}
+		holdings = append(holdings, f.setHoldings(set, d.Type, note)...)
+	}
+	return holdings
+}
