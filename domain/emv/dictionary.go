@@ -63,8 +63,8 @@ const (
 	TagProprietary          tlv.Tag = 0xA5
 )
 
-// dictionary follows Book 3 Annex A. The card's certificates are hidden because
-// anyone with the scheme's public key can recover the card number from them.
+// dictionary follows Book 3 Annex A. The issuer's signatures on a card are hidden
+// because anyone with the scheme's public key can work the card number out of them.
 var dictionary = []Element{
 	{0x42, "Issuer Identification Number", Numeric, 3, 3, Public},
 	{TagAID, "Application Identifier (AID)", Binary, 5, 16, Public},
@@ -106,7 +106,7 @@ var dictionary = []Element{
 	{TagIssuerCertificate, "Issuer Public Key Certificate", Binary, 1, 0, Public},
 	{TagIssuerAuthentication, "Issuer Authentication Data", Binary, 8, 16, Hidden},
 	{TagIssuerRemainder, "Issuer Public Key Remainder", Binary, 0, 0, Public},
-	{TagSignedStaticData, "Signed Static Application Data", Binary, 1, 0, Public},
+	{TagSignedStaticData, "Signed Static Application Data", Binary, 1, 0, Hidden},
 	{TagAFL, "Application File Locator (AFL)", Binary, 0, 252, Public},
 	{TagTVR, "Terminal Verification Results", Binary, 5, 5, Public},
 	{0x97, "Transaction Certificate Data Object List (TDOL)", ObjectList, 0, 252, Public},

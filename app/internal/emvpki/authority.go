@@ -41,9 +41,15 @@ func createAuthorityJob() app.Job {
 	}
 }
 
+var publishedExponents = map[string]int{"3": pki.Exponent3, "03": pki.Exponent3, "65537": pki.Exponent65537, "010001": pki.Exponent65537}
+
 func importAuthorityJob() app.Job {
 	checksum := hexField("checksum", "Checksum", "The SHA-1 that the scheme publishes with the key.", sha1.Size, sha1.Size)
 	checksum.Optional = true
+	exponent := app.Field{
+		Name: "exponent", Label: "Public exponent", Help: "3 or 65537, which schemes also write as 03 and 010001.", Default: "3",
+		Check: func(text string, _ app.Values) error { return pki.CheckShape(pki.MinBits, publishedExponents[text]) },
+	}
 	return app.Job{
 		Command: "emv ca import", Title: "Import a scheme's CA key", Screen: app.KeysScreen, Group: group, Roles: app.Administrators,
 		Summary: "Adds the public key with which a payment scheme signs issuer certificates.",
@@ -51,7 +57,7 @@ func importAuthorityJob() app.Job {
 		Steps: []app.Step{
 			{Title: "Authority", Fields: identityFields()},
 			{Title: "Key", Fields: []app.Field{
-				hexField("modulus", "Modulus", "As the scheme publishes it, in hex.", pki.MinBits/8, pki.MaxBits/8), exponentField(), checksum,
+				hexField("modulus", "Modulus", "As the scheme publishes it, in hex.", pki.MinBits/8, pki.MaxBits/8), exponent, checksum,
 			}},
 		},
 		Plan: planImportAuthority,
@@ -59,7 +65,8 @@ func importAuthorityJob() app.Job {
 }
 
 func planImportAuthority(r *app.Run) (*app.Plan, error) {
-	ca := authorityOf(r.In, pki.PublicKey{Modulus: hexOf(r.In, "modulus"), Exponent: big.NewInt(int64(r.In.Int("exponent"))).Bytes()})
+	exponent := big.NewInt(int64(publishedExponents[r.In["exponent"]]))
+	ca := authorityOf(r.In, pki.PublicKey{Modulus: hexOf(r.In, "modulus"), Exponent: exponent.Bytes()})
 	if err := ca.Key.Check(); err != nil {
 		return nil, err
 	}

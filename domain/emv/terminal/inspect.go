@@ -55,7 +55,12 @@ func Inspect(card apdu.Card, in Inspection) ([]emv.Node, error) {
 	var names [][]byte
 	var found [][]part
 	var pans []string
-	for i := 0; i < min(len(queue), MaxApplications); i++ {
+	tried := map[string]bool{}
+	for i := 0; i < len(queue) && len(tried) < MaxApplications; i++ {
+		if tried[string(queue[i])] {
+			continue
+		}
+		tried[string(queue[i])] = true
 		name, parts, err := in.application(card, queue[i], names)
 		if err != nil {
 			return nil, err
