@@ -9,6 +9,7 @@ import (
 	"samdesk/app/history"
 	"samdesk/app/internal/demoney"
 	"samdesk/app/internal/emvcps"
+	"samdesk/app/internal/emvinspect"
 	"samdesk/app/internal/emvpki"
 	"samdesk/app/internal/wdcmc"
 	"samdesk/app/issue"
@@ -35,6 +36,7 @@ func All() app.Catalog {
 		vault.Module(),
 		tools.Module(),
 		emvpki.Module(),
+		emvinspect.Module(),
 		demoney.Module(),
 		emvcps.Module(),
 		wdcmc.Module(),
