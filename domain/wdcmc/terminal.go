@@ -37,7 +37,7 @@ func OpenTerminal(sam *SAM, pin1 pin.PIN, preferred Set) (*Terminal, error) {
 		return nil, fmt.Errorf("a %s carries out no transactions", info.Type)
 	}
 	if err := sam.VerifyPIN(PIN1, pin1); err != nil {
-		return nil, fmt.Errorf("the SAM's PIN: %w", err)
+		return nil, err
 	}
 	return &Terminal{sam: sam, pin: pin1, info: info, set: preferred, verified: true}, nil
 }

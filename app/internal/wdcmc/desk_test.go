@@ -64,7 +64,7 @@ func newDesk(t *testing.T) *desk {
 func (d *desk) in(more ...app.Values) app.Values {
 	in := app.Values{
 		"reader": d.card, "sam": d.sam, "master-sam": d.master, "profile": d.profile, "input": d.list, "count": "1", "sam-pin": agentPIN,
-		"card-master-key": "sams", "set-a": "a", "set-b": "b", "type": "combo", "credit-limit": "1000.00", "debit-limit": "400.00", "pin1": agentPIN,
+		"card-master-key": "sams", "set-a-key": "a", "set-b-key": "b", "type": "combo", "credit-limit": "1000.00", "debit-limit": "400.00", "pin1": agentPIN,
 	}
 	for _, values := range more {
 		maps.Copy(in, values)

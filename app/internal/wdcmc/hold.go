@@ -55,6 +55,8 @@ func (h *held) counter(c wdcmc.Credential) app.Guard {
 	}}
 	if h.blank() {
 		g.Secret = "transport key"
+	} else if c == wdcmc.Key00 {
+		g.Secret = "card master key"
 	}
 	if slices.Contains(h.rec.Blocked, c) {
 		g.Left = new(0)

@@ -3,6 +3,7 @@ package wdcmc
 import (
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"samdesk/app"
@@ -60,7 +61,7 @@ func describeSAM(r *app.Run, sam *held) (app.Result, error) {
 	done.AddFact("The SAM says", shown.State)
 	if shown.Terminal != "" {
 		done.AddFact("Bound to", shown.Terminal)
-		done.AddFact("Diversification algorithms", fmt.Sprint(shown.Algorithms))
+		done.AddFact("Diversification algorithms", strings.Trim(fmt.Sprint(shown.Algorithms), "[]"))
 	}
 	if done.AddFact("This desk's terminal", shown.Desk); sam.known {
 		done.Facts = append(done.Facts, sam.rec.Facts()...)

@@ -12,7 +12,7 @@ import (
 const (
 	cardMasterField = "card-master-key"
 	separateField   = "separate-keys"
-	renewField      = "new-keys"
+	renewField      = "renew-set"
 	algorithmField  = "algorithm"
 )
 
@@ -20,7 +20,7 @@ func masterJob() app.Job {
 	return app.Job{
 		Command: "wdcmc master", Title: "Create a Master SAM", Screen: app.SAMsScreen, Group: samGroup, Roles: app.Administrators,
 		Summary: "Loads keys from the vault into a blank SAM, from which all other SAMs are made.",
-		Example: `samdesk wdcmc master --sam "ACS ACR39U 00 00" --card-master-key ncmc-sams --set-a ncmc-a --set-b ncmc-b --yes`,
+		Example: `samdesk wdcmc master --sam "ACS ACR39U 00 00" --card-master-key ncmc-sams --set-a-key ncmc-a --set-b-key ncmc-b --yes`,
 		Steps: []app.Step{
 			{
 				Title: "SAM", Text: "The keys reach a Master SAM in clear, so do this at a desk that you trust.",
@@ -39,6 +39,8 @@ func setFieldName(prefix string, set wdcmc.Set) string {
 	return strings.ReplaceAll(prefix, "_", "-") + "-" + strings.ToLower(set.String())
 }
 
+func keyFieldName(prefix string, set wdcmc.Set) string { return setFieldName(prefix, set) + "-key" }
+
 func masterKeyFields() []app.Field {
 	derived := func(_ *app.Desk, in app.Values) bool { return !in.Bool(separateField) }
 	fields := []app.Field{
@@ -46,11 +48,11 @@ func masterKeyFields() []app.Field {
 		{Name: separateField, Label: "Choose a key for each purpose", Help: "For a scheme whose super master keys you were given.", Kind: app.Switch},
 	}
 	for _, set := range wdcmc.Sets() {
-		root := keyField(setFieldName("set", set), "Key set "+set.String(), "The set's five keys are derived from this one.")
+		root := keyField(keyFieldName("set", set), "Key set "+set.String(), "The set's five keys are derived from this one.")
 		root.When = derived
 		fields = append(fields, root)
 		for _, purpose := range wdcmc.MasterSAM.Purposes() {
-			field := keyField(setFieldName(string(purpose), set), fmt.Sprintf("Set %s: %s key", set, purpose.Title()), "Loaded as it is.")
+			field := keyField(keyFieldName(string(purpose), set), fmt.Sprintf("Set %s: %s key", set, purpose.Title()), "Loaded as it is.")
 			field.When = app.Is(separateField, app.On)
 			fields = append(fields, field)
 		}

@@ -54,7 +54,7 @@ func openMasterKeys(r *app.Run, renew string) (k *masterKeys, err error) {
 }
 
 func (k *masterKeys) renew(set wdcmc.Set) error {
-	old, err := chosenKey(k.run.Desk, k.run.In[setFieldName("set", set)])
+	old, err := chosenKey(k.run.Desk, k.run.In[keyFieldName("set", set)])
 	if err != nil {
 		return err
 	}
@@ -83,9 +83,9 @@ func (k *masterKeys) openKey(set wdcmc.Set, purpose wdcmc.Purpose, renewed bool)
 		key, err := wdcmc.DeriveSuperKey(k.renewed.Key, purpose)
 		return key, k.next, err
 	}
-	r, field := k.run, setFieldName("set", set)
+	r, field := k.run, keyFieldName("set", set)
 	if r.In.Bool(separateField) {
-		field = setFieldName(string(purpose), set)
+		field = keyFieldName(string(purpose), set)
 	}
 	info, err := chosenKey(r.Desk, r.In[field])
 	switch {

@@ -51,9 +51,9 @@ func TestBadAnswersLeaveTheSAMBlank(t *testing.T) {
 		{"create", "terminal", "FFFFFFFF", "eight hex digits"},
 		{"create", "master-sam", d.sam, "reader of its own"},
 		{"create", "master-sam", d.card, "no card"},
-		{"master", "set-b", "a", "key of its own"},
-		{"master", "set-a", "sams", "key of its own"},
-		{"master", "set-a", "purse", "not one of"},
+		{"master", "set-b-key", "a", "key of its own"},
+		{"master", "set-a-key", "sams", "key of its own"},
+		{"master", "set-a-key", "purse", "not one of"},
 		{"master", "card-master-key", "b", "16 bytes"},
 		{"master", "card-master-key", "factory", "is the transport key"},
 		{"master", "data-a", "0102", "6 bytes"},
@@ -166,8 +166,8 @@ func TestNewKeyValuesNeedReplacementSAMs(t *testing.T) {
 	d.insert(d.sam, blankSAM())
 	mentions(t, d.Plan("wdcmc master", d.in()).Facts, "which exists")
 	mentions(t, d.Plan("wdcmc master", d.in(app.Values{"algorithm": "1"})).Warnings, "serve none of the cards")
-	mentions(t, d.Plan("wdcmc master", d.in(app.Values{"new-keys": "B"})).Warnings, "uses set B, which these keys do not keep")
-	renew, newMaster := d.in(app.Values{"new-keys": "A"}), blankSAM()
+	mentions(t, d.Plan("wdcmc master", d.in(app.Values{"renew-set": "B"})).Warnings, "uses set B, which these keys do not keep")
+	renew, newMaster := d.in(app.Values{"renew-set": "A"}), blankSAM()
 	mentions(t, d.Plan("wdcmc master", renew).Facts, "a #2 is generated", "keep working: set B")
 	d.insert(d.sam, lostAnswer{newMaster, 0x5C})
 	d.Fails("wdcmc master", renew, "not finished")
@@ -175,7 +175,7 @@ func TestNewKeyValuesNeedReplacementSAMs(t *testing.T) {
 	d.Run("wdcmc master", renew)
 	d.insert(d.master, newMaster)
 	d.insert(d.sam, blankSAM())
-	mentions(t, d.Plan("wdcmc master", d.in(app.Values{"set-a": "a#1"})).Facts, d.record(old.serial).Family.String()+", which exists")
+	mentions(t, d.Plan("wdcmc master", d.in(app.Values{"set-a-key": "a#1"})).Facts, d.record(old.serial).Family.String()+", which exists")
 	d.insert(d.sam, old)
 	before := saved(t, newMaster)
 	d.Fails("wdcmc rotate", d.in(), "another Master SAM")
@@ -205,7 +205,7 @@ func TestAMasterSAMFromSeparateKeysCanBeMadeAgain(t *testing.T) {
 	in := app.Values{"separate-keys": app.On, "data-a": "010203040506"}
 	for _, set := range wdcmc.Sets() {
 		for _, purpose := range wdcmc.MasterSAM.Purposes() {
-			name := setFieldName(string(purpose), set)
+			name := keyFieldName(string(purpose), set)
 			in[name] = name
 			d.Run("key generate", app.Values{"name": name, "usage": "sam", "algorithm": "tdes", "size": "24"})
 		}
@@ -213,7 +213,7 @@ func TestAMasterSAMFromSeparateKeysCanBeMadeAgain(t *testing.T) {
 	d.makeMaster(in)
 	d.issue(d.make("personalisation"))
 	d.makeMaster(in)
-	mentions(t, d.record(d.make("credit").serial).Keys, "credit-a #1 (set A) signature-a #1 (set A) credit-b")
+	mentions(t, d.record(d.make("credit").serial).Keys, "credit-a-key #1 (set A) signature-a-key #1 (set A) credit-b")
 	equal(t, d.pay("credit", "1"), "1.00")
 	d.NeverShown("010203040506")
 }
@@ -248,9 +248,10 @@ func TestBlockedPINsAndKeys(t *testing.T) {
 func TestTheDeskWarnsOfALowCounter(t *testing.T) {
 	d := newDesk(t)
 	card := d.issue(d.make("personalisation"))
-	d.make("credit", app.Values{"counter": "20"})
+	sam := d.make("credit", app.Values{"counter": "20"})
 	d.Become(app.Agent)
-	for range 18 {
+	for used := range uint32(18) {
+		equal(t, d.record(sam.serial).Left, 20-used)
 		equal(t, d.notice("running low"), nil)
 		d.pay("credit", "1")
 	}

@@ -18,8 +18,8 @@ var (
 	_ purse.Checker = (*tillPurse)(nil)
 )
 
-// noteEvery spares a busy till a commit for its SAM's counter with each payment.
-const noteEvery = time.Minute
+// noteEvery is how old "last seen" may grow while a SAM's counter stands still.
+const noteEvery = time.Hour
 
 func (p *ncmcProduct) Terms() till.Terms {
 	return till.Terms{
@@ -64,18 +64,13 @@ func openStation(r *app.Run, card apdu.Card, digits string) (*station, error) {
 	return s, err
 }
 
-// note keeps the record of the usage counter fresh, and exact once it is low.
+// note keeps the record of the usage counter exact.
 func (s *station) note() {
 	left := new(uint32(0))
 	if s.terminal != nil {
 		left = s.terminal.Info().Counter
 	}
-	if left == nil {
-		return
-	}
-	now := s.rec.detail
-	now.Left = *left
-	if s.rec.Counter > 0 && s.run.Now().Sub(s.rec.LastSeen) < noteEvery && (now.Left == s.rec.Left || !now.runsLow()) {
+	if left == nil || *left == s.rec.Left && s.run.Now().Sub(s.rec.LastSeen) < noteEvery {
 		return
 	}
 	if err := s.noteCounter(s.run.Desk, left); err != nil {

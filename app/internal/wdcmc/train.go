@@ -61,7 +61,7 @@ func train(t app.Trainer) error {
 		l.perform("key generate", app.Values{"name": name, "usage": "sam", "algorithm": "tdes"})
 	}
 	l.take(sim.SAMKind.Name, trainingLabel(wdcmc.MasterSAM), master)
-	l.perform("wdcmc master", app.Values{samField: master, cardMasterField: "ncmc-sams", "set-a": "ncmc-a", "set-b": "ncmc-b", holderField: "The safe"})
+	l.perform("wdcmc master", app.Values{samField: master, cardMasterField: "ncmc-sams", "set-a-key": "ncmc-a", "set-b-key": "ncmc-b", holderField: "The safe"})
 	for _, kind := range workingTypes {
 		l.take(sim.SAMKind.Name, trainingLabel(kind.Type), sam)
 		l.perform("wdcmc create", app.Values{
