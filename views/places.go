@@ -5,6 +5,7 @@ import (
 	"samdesk/assets"
 	"samdesk/views/internal/screen"
 	"samdesk/views/internal/ui"
+	"samdesk/views/till"
 	"samdesk/views/tools"
 )
 
@@ -27,7 +28,7 @@ func places() []place {
 			invitation: "Issue cards from a list", about: "Choose a product and a spreadsheet, then only swap cards.",
 		},
 		{
-			screen: app.TillScreen, icon: assets.Till, roles: app.Agents, build: plug(newTillScreen),
+			screen: app.TillScreen, icon: assets.Till, roles: app.Agents, build: plug(till.New),
 			invitation: "Top up or take a payment", about: "Present the card, type an amount, press Enter.",
 		},
 		{
@@ -47,10 +48,6 @@ func places() []place {
 // plug fits a panel that needs no more than the context.
 func plug(build func(*screen.Context) screen.Panel) func(*session) screen.Panel {
 	return func(s *session) screen.Panel { return build(s.Context) }
-}
-
-func newTillScreen(c *screen.Context) screen.Panel {
-	return screen.Tabbed(ui.Header("Till", ""), c.JobsTab("Tasks", c.Jobs(app.TillScreen)))
 }
 
 func newToolsScreen(c *screen.Context) screen.Panel {

@@ -29,6 +29,7 @@ func (t *Till) transact(r *app.Run, p purse.Purse, card Card, payment Payment, o
 			return fmt.Errorf("record the payment: %w", err)
 		}
 		recorded = &e
+		r.Progress(1, 2)
 		return nil
 	})
 	if recorded == nil {

@@ -47,10 +47,12 @@ type Drawer struct {
 	Counted    money.Amount `json:"counted"`
 }
 
-// Expected is what the drawer should hold.
-func (d Drawer) Expected() money.Amount { return d.Float + d.Taken - d.HandedBack }
+// Expected is the cash that the shift should hold in a currency.
+func (s Shift) Expected(currency money.Currency) money.Amount { return s.drawer(currency).expected() }
 
-func (d Drawer) difference() money.Amount { return d.Counted - d.Expected() }
+func (d Drawer) expected() money.Amount { return d.Float + d.Taken - d.HandedBack }
+
+func (d Drawer) difference() money.Amount { return d.Counted - d.expected() }
 
 // verdict is the difference in words.
 func (d Drawer) verdict() string {

@@ -40,7 +40,7 @@ func (s Shift) facts() []app.Fact {
 		if d.HandedBack != 0 {
 			add("Cash handed back", d.Currency.Display(d.HandedBack))
 		}
-		add("Cash expected", d.Currency.Display(d.Expected()))
+		add("Cash expected", d.Currency.Display(d.expected()))
 		if !s.Closed.IsZero() {
 			add("Cash counted", d.Currency.Display(d.Counted))
 			add("Difference", d.Currency.Display(d.difference()))
@@ -72,7 +72,7 @@ type shiftJSON struct {
 func (s Shift) asJSON() shiftJSON {
 	out := shiftJSON{Shift: s.Number, Agent: s.Agent, Opened: s.Opened, Closed: s.Closed, Totals: s.Totals.asJSON()}
 	for _, d := range s.Drawers {
-		drawer := drawerJSON{Currency: d.Currency.Code, Float: d.Currency.Format(d.Float), Expected: d.Currency.Format(d.Expected())}
+		drawer := drawerJSON{Currency: d.Currency.Code, Float: d.Currency.Format(d.Float), Expected: d.Currency.Format(d.expected())}
 		if !s.Closed.IsZero() {
 			drawer.Counted, drawer.Difference = d.Currency.Format(d.Counted), d.Currency.Format(d.difference())
 		}

@@ -62,7 +62,8 @@ func (t *Till) Check(r *app.Run, payment Payment) (Payment, Card, error) {
 
 // Pay makes a payment, and returns its entry if it reached the journal. An
 // error that is an [app.ErrInDoubt] leaves that entry to be settled. The card
-// is as it was before the payment.
+// is as it was before the payment. The run counts its progress once: when the
+// payment is in the journal and the card is about to move the money.
 func (t *Till) Pay(r *app.Run, payment Payment) (entry *Entry, card Card, err error) {
 	var outcome error
 	card, err = t.withCard(r, func(p purse.Purse, card *Card) error {
@@ -124,7 +125,7 @@ func (t *Till) read(r *app.Run, p purse.Purse) (Card, error) {
 	}
 	for _, doubt := range doubts {
 		if doubt, err = askCard(r, p, doubt); err != nil {
-			return Card{}, fmt.Errorf("settle payment %s: %w", doubt.Reference, err)
+			return card, fmt.Errorf("settle payment %s: %w", doubt.Reference, err)
 		}
 		if doubt.State == InDoubt {
 			card.Doubts = append(card.Doubts, doubt)
