@@ -100,6 +100,7 @@ func (g *gate) unlock() {
 	g.card("Samdesk is locked", "Give your name and passphrase to open the vault.", button.OnTapped,
 		problem, ui.Labelled("Name", "", name), ui.Labelled("Passphrase", "", passphrase), hint, button,
 		g.links(app.Action{Label: "Forgotten it? Use the recovery code", Command: "vault recover"}),
+		g.links(app.Action{Label: "Restore a backup", Command: "vault restore"}),
 		ui.Caption("Vault: "+g.Desk.VaultPath).Centred())
 	ui.Focus(passphrase)
 }
