@@ -66,12 +66,25 @@ func BenchmarkHistory(b *testing.B) {
 				must(b, err)
 				b.ReportMetric(float64(info.Size())/1e6, "file-MB")
 			})
+			b.Run("backup", func(b *testing.B) {
+				for b.Loop() {
+					_, err := v.Backup(v.Path()+".backup", epoch)
+					must(b, errors.Join(err, os.Remove(v.Path()+".backup")))
+				}
+			})
 			must(b, v.Close())
 			b.Run("unlock", func(b *testing.B) {
 				for b.Loop() {
 					v, err := Open(v.Path(), adminName, adminPass)
 					must(b, err)
 					must(b, v.Close())
+				}
+			})
+			b.Run("rekey", func(b *testing.B) {
+				v := reopen(b, v, adminName, adminPass)
+				for b.Loop() {
+					_, err := v.NewRecoveryCode()
+					must(b, err)
 				}
 			})
 		})

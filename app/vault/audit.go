@@ -174,7 +174,7 @@ func checkJob() app.Job {
 		Example: "samdesk audit check march.history --signer 3F2A-91C4-07BE-55D0-8A13-C6E9-204F-7B68",
 		Steps: app.Ask("Which file?",
 			app.Field{Name: "file", Kind: app.InputFile, Label: "Signed file", Help: "An exported history or a checkpoint.", Positional: true},
-			signerField("The fingerprint that `vault verify` shows at the desk that should have signed it."),
+			signerField("What the desk that should have signed it shows when its vault is verified."),
 		),
 		Do: func(r *app.Run) (app.Result, error) {
 			c, err := readSigned(r.In["file"], nil, historyFile, checkpointFile)

@@ -158,6 +158,7 @@ func (s backupSet) removeAbandoned() {
 	}
 }
 
+// backUpAfter makes a backup if the job changed keys or one is due.
 func backUpAfter(r *app.Run) error { return backUpAutomatically(r.Desk, r.KeysChanged()) }
 
 func backUpAutomatically(d *app.Desk, keysChanged bool) error {

@@ -46,7 +46,7 @@ func mergeJob() app.Job {
 		Summary: "Takes in a desk's signed history and payments, and settles what they prove of payments in doubt here.",
 		Example: "samdesk desk merge canteen.history",
 		Steps: app.Ask("Which history?", append([]app.Field{
-			{Name: "file", Kind: app.InputFile, Label: "History file", Help: "What `audit export` wrote at the other desk.", Positional: true},
+			{Name: "file", Kind: app.InputFile, Label: "History file", Help: "The signed history that the other desk exported.", Positional: true},
 		}, peerFields()...)...),
 		Plan: planMerge,
 	})

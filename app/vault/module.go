@@ -24,9 +24,9 @@ func Module() app.Module {
 	return app.Module{
 		Name: "vault",
 		Jobs: []app.Job{
-			initJob(), verifyJob(), backupJob(), scheduleJob(), listBackupsJob(), pruneJob(), restoreJob(), recoverJob(), compactJob(),
+			initJob(), backupJob(), scheduleJob(), listBackupsJob(), pruneJob(), restoreJob(), recoverJob(), compactJob(),
 			listOperatorsJob(), addOperatorJob(), removeOperatorJob(), roleJob(), passphraseJob(), resetJob(), recoveryCodeJob(), policyJob(),
-			checkpointJob(), exportJob(), checkJob(),
+			verifyJob(), checkpointJob(), exportJob(), checkJob(),
 			requestJob(), packageJob(), joinJob(), mergeJob(), listDesksJob(), forgetJob(),
 		},
 		Notices: notices,

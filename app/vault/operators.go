@@ -9,7 +9,7 @@ import (
 )
 
 const oldBackupsWarning = "Backups made before now still open with the old passphrases and recovery code. " +
-	"Delete the automatic ones with `samdesk backup prune`, and the others by hand."
+	"\"Delete earlier automatic backups\" (backup prune) removes those; delete other copies by hand."
 
 // operatorJob fills in what the jobs on operators have in common.
 func operatorJob(job app.Job) app.Job {

@@ -74,7 +74,7 @@ func request(r *app.Run) (app.Result, error) {
 	return c.result("The request is written: take it to the main desk", r.In["file"]), nil
 }
 
-var errNoRequest = errors.New("this desk has never asked for a package: begin with `samdesk desk request`")
+var errNoRequest = errors.New("this desk has never asked for a package: begin with step 1 (desk request)")
 
 func receivingKey(tx *storage.Tx) (hpke.PrivateKey, error) {
 	seed, found, err := receivingKeys.Get(tx, onlyRecord)

@@ -35,7 +35,7 @@ func desksJob(job app.Job) app.Job {
 
 func peerFields() []app.Field {
 	return []app.Field{
-		signerField("What `desk list` shows at the other desk. Without it, you confirm a new desk's fingerprint on the next page."),
+		signerField("What the other desk shows in its list of desks. Without it, you are asked to confirm a new desk's."),
 		{Name: "name", Label: "The other desk's name", Help: `What to call it here, such as "Canteen".`, Optional: true},
 	}
 }
@@ -67,7 +67,7 @@ func meet(r *app.Run, c cover, plan *app.Plan) (peer, error) {
 	plan.AddFact("Other desk", p.Name)
 	plan.AddFact("Its fingerprint", p.Fingerprint)
 	if !p.known && r.In["signer"] == "" {
-		plan.Confirm("Desk " + p.Fingerprint + " is trusted from now on. Have its administrator read you that fingerprint from `desk list`.")
+		plan.Confirm("Desk " + p.Fingerprint + " is trusted from now on. Have its administrator read you that fingerprint from its list of desks.")
 	}
 	return p, nil
 }
@@ -128,7 +128,7 @@ func forgetJob() app.Job {
 		Command: "desk forget", Title: "Stop trusting a desk", Summary: "Stops accepting a desk's signature. What was merged from it stays.",
 		Example: "samdesk desk forget 3F2A-91C4-07BE-55D0-8A13-C6E9-204F-7B68",
 		Steps: app.Ask("Which desk?", app.Field{
-			Name: "desk", Kind: app.OneOf, Label: "Desk", Help: "Its fingerprint, from `desk list`.", Positional: true,
+			Name: "desk", Kind: app.OneOf, Label: "Desk", Help: "A trusted desk, by its fingerprint.", Positional: true,
 			Choices: func(d *app.Desk, _ app.Values) ([]app.Choice, error) {
 				all, err := listPeers(d)
 				choices := make([]app.Choice, len(all))

@@ -66,7 +66,7 @@ func planRestore(r *app.Run) (*app.Plan, error) {
 	if _, err := os.Lstat(path); err == nil && !r.In.Bool("set-aside") {
 		return nil, &app.Problem{
 			What: "Nothing was restored", Err: fmt.Errorf("%w: %s", storage.ErrExists, path),
-			Advice: "Name a file that does not exist with --vault, or set the present vault aside with --set-aside.",
+			Advice: "Name a file that does not exist (--vault), or set the present vault aside (--set-aside).",
 		}
 	}
 	if r.In["recovery-code"] != "" {
@@ -74,7 +74,7 @@ func planRestore(r *app.Run) (*app.Plan, error) {
 			return nil, fmt.Errorf("the new passphrase: %w", err)
 		}
 	}
-	plan := &app.Plan{Summary: "The backup is verified and copied. It is not changed.", Button: "Restore"}
+	plan := &app.Plan{Summary: "The backup will be verified and copied. It stays as it is.", Button: "Restore"}
 	plan.AddFact("Backup", r.In["file"])
 	plan.AddFact("New vault", path)
 	if !r.In.Bool("set-aside") {
@@ -84,6 +84,7 @@ func planRestore(r *app.Run) (*app.Plan, error) {
 	stamp := r.Now().UTC().Format(stampLayout)
 	beside, aside := path+".restored-"+stamp, path+".replaced-"+stamp
 	plan.AddFact("The present vault becomes", aside)
+	plan.Warnings = []string{"The desk will go on without whatever was done after the backup."}
 	plan.Do = func() (app.Result, error) {
 		// No name opens a vault, so this only asks whether another process holds it.
 		if _, err := storage.Open(path, "", ""); errors.Is(err, storage.ErrBusy) {

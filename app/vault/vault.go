@@ -52,7 +52,7 @@ func initJob() app.Job {
 
 // operatorField stands in for --user, which the window does not have.
 func operatorField(help string) app.Field {
-	return app.Field{Name: "operator", Label: "Operator's name", Help: help, Optional: true}
+	return app.Field{Name: "operator", Label: "Operator's name", Help: help + " If empty, \"admin\" or --user.", Optional: true}
 }
 
 func operatorOf(r *app.Run) string {
