@@ -2,6 +2,7 @@ package views
 
 import (
 	"context"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -37,6 +38,10 @@ func newDeskScreen(s *session) screen.Panel {
 // starts leads to the operator's main screens and to the jobs declared for the Desk.
 func (d *deskScreen) starts() fyne.CanvasObject {
 	tiles := ui.Tiles(300)
+	if d.Samples != "" && d.Desk.May(app.Issuers) {
+		first := app.Action{Command: "issue", Values: app.Values{"profile": "Staff card", "input": filepath.Join(d.Samples, "staff.csv")}}
+		tiles.Add(ui.NewTile("New here? Issue three sample cards", "The product and the list are chosen for you.", assets.Training, func() { d.Open(first) }))
+	}
 	for _, p := range d.places {
 		if p.invitation != "" {
 			tiles.Add(ui.NewTile(p.invitation, p.about, p.icon, func() { d.goTo(p.screen) }))

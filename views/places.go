@@ -25,7 +25,7 @@ func places() []place {
 		{screen: app.DeskScreen, icon: assets.Desk, build: newDeskScreen},
 		{
 			screen: app.IssueScreen, icon: assets.Card, roles: app.Issuers, build: plug(newIssueScreen),
-			invitation: "Issue cards from a list", about: "Choose a product and a spreadsheet, then only swap cards.",
+			invitation: "Issue cards from a list", about: "Choose a product and a list, then swap cards.",
 		},
 		{
 			screen: app.TillScreen, icon: assets.Till, roles: app.Agents, build: plug(till.New),
@@ -33,11 +33,11 @@ func places() []place {
 		},
 		{
 			screen: app.SAMsScreen, icon: assets.Chip, roles: app.Administrators, build: plug(newSAMsScreen),
-			invitation: "Look after SAMs", about: "Set one up, load or rotate its keys, see who holds it.",
+			invitation: "Look after SAMs", about: "Set one up, and load or rotate its keys.",
 		},
 		{
 			screen: app.KeysScreen, icon: assets.Key, roles: app.Administrators, build: plug(newKeysScreen),
-			invitation: "Manage keys", about: "Generate a key, enter its components, or check its value.",
+			invitation: "Manage keys", about: "Generate a key, or enter its components.",
 		},
 		{screen: app.HistoryScreen, icon: assets.History, build: plug(newHistoryScreen)},
 		{screen: app.ToolsScreen, icon: assets.Tools, roles: app.Issuers, build: plug(newToolsScreen)},

@@ -3,6 +3,7 @@ package views
 import (
 	"cmp"
 	"strconv"
+	"strings"
 
 	"fyne.io/fyne/v2"
 
@@ -97,10 +98,12 @@ func (b *statusBar) holding(reader readers.Reader) string {
 	if reader.State != readers.Present {
 		return word(screen.Holding(reader))
 	}
+	label := ""
 	if b.window.tray != nil {
-		return cmp.Or(b.window.tray.labelIn(reader.Name), "Card present")
+		// A card keeps its label in the tray, also when it is no longer blank.
+		label = strings.TrimPrefix(b.window.tray.labelIn(reader.Name), "Blank ")
 	}
-	return cmp.Or(b.seen[stayOf(reader)], "Card present")
+	return cmp.Or(label, b.seen[stayOf(reader)], "Card present")
 }
 
 func (b *statusBar) showAll() {

@@ -3,6 +3,7 @@ package screen
 import (
 	"context"
 	"errors"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -32,13 +33,13 @@ func (c *Context) Problem(err error) fyne.CanvasObject {
 		card = ui.Row(ui.NewGlyph(assets.Card, 18, ""), ui.Grow(ui.Strong(e.Card.String())))
 	}
 	if e.Advice != "" {
-		advice = ui.Tight(ui.Caption("What to do"), ui.Body(e.Advice))
+		advice = ui.Tight(ui.Caption("What to do"), ui.Body(ForWindow(e.Advice)))
 	}
 	if e.Status != "" {
 		status = ui.Caption("Status word " + e.Status)
 	}
 	return ui.Column(
-		ui.Callout(tone, ui.Spaced(ui.GapSmall, ui.Tight(badge, ui.Strong(e.What), ui.Body(e.Cause)), card, advice, c.Actions(e.Next), status)),
+		ui.Callout(tone, ui.Spaced(ui.GapSmall, ui.Tight(badge, ui.Strong(ForWindow(e.What)), ui.Body(ForWindow(e.Cause))), card, advice, c.Actions(e.Next), status)),
 		Table(e.Table),
 	)
 }
@@ -55,12 +56,19 @@ func (c *Context) Actions(actions []app.Action) *fyne.Container {
 // Notice shows something that needs attention, with its next steps.
 func (c *Context) Notice(notice app.Notice) fyne.CanvasObject {
 	tone := map[app.Severity]ui.Tone{app.Info: ui.Info, app.Warning: ui.Warning, app.Urgent: ui.Failure}[notice.Severity]
-	words := ui.Tight(ui.Strong(notice.Title), ui.Body(notice.Text))
-	if actions := c.Actions(notice.Actions); len(actions.Objects) != 1 {
-		return ui.Callout(tone, ui.Spaced(ui.GapSmall, words, actions))
+	const widestBeside = 260
+	actions := c.Actions(notice.Actions)
+	if ui.Row(actions.Objects...).MinSize().Width <= widestBeside {
+		return ui.Banner(tone, notice.Title, ForWindow(notice.Text), actions.Objects...)
 	}
-	return ui.Banner(tone, notice.Title, notice.Text, c.Actions(notice.Actions))
+	return ui.Callout(tone, ui.Spaced(ui.GapSmall, ui.Tight(ui.Strong(notice.Title), ui.Body(ForWindow(notice.Text))), actions))
 }
+
+var commandLineAside = regexp.MustCompile(" \\((`|--)[^)]*\\)|,? (or with|from|as in) `[^`]*`")
+
+// ForWindow drops a message's asides about commands and flags, which the window
+// replaces with buttons and lists.
+func ForWindow(text string) string { return commandLineAside.ReplaceAllString(text, "") }
 
 // Facts converts the kernel's facts for [ui.Facts] and [ui.StackedFacts].
 func Facts(facts []app.Fact) []ui.Fact {

@@ -127,7 +127,12 @@ func (b *Button) Tapped(click *fyne.PointEvent) {
 func (b *Button) TypedKey(event *fyne.KeyEvent) {
 	switch event.Name {
 	case fyne.KeySpace, fyne.KeyReturn, fyne.KeyEnter:
-		b.Tapped(nil)
+		// Fyne leaves the keyboard on a button that has left the screen.
+		if holds(Top(window()), b.label) {
+			b.Tapped(nil)
+		} else {
+			PassKey(event)
+		}
 	case fyne.KeyDown, fyne.KeyRight:
 		window().FocusNext()
 	case fyne.KeyUp, fyne.KeyLeft:

@@ -7,8 +7,6 @@ import (
 	"fyne.io/fyne/v2/container"
 	"fyne.io/fyne/v2/theme"
 	"fyne.io/fyne/v2/widget"
-
-	"samdesk/assets"
 )
 
 // Entry is a text box that passes Escape on to the page, and Enter too unless
@@ -134,86 +132,6 @@ func (s *Select) TypedKey(event *fyne.KeyEvent) {
 func (s *Select) FocusGained() {
 	s.Select.FocusGained()
 	Reveal(s)
-}
-
-// Check is a tick box whose label wraps. Space ticks it; Enter never does.
-type Check struct {
-	Button
-	Checked   bool
-	OnChanged func(bool)
-	on, off   assets.Icon
-}
-
-// NewCheck returns a box that is not ticked.
-func NewCheck(label string, changed func(bool)) *Check {
-	return newCheck(label, "", assets.Ticked, assets.Unticked, changed)
-}
-
-func newCheck(label, detail string, on, off assets.Icon, changed func(bool)) *Check {
-	c := &Check{OnChanged: changed, on: on, off: off}
-	c.label, c.glyph = Body(label), NewGlyph(off, 20, "")
-	c.content = Pad(6, 6, TopRow(c.glyph, Grow(Tight(c.label, Caption(detail)))))
-	c.Look = Look{Paint{Radius: controlRadius}, theme.ColorNameForeground}
-	c.OnTapped = func() {
-		Focus(c)
-		c.SetChecked(!c.Checked)
-	}
-	c.ExtendBaseWidget(c)
-	return c
-}
-
-// SetChecked ticks or clears the box.
-func (c *Check) SetChecked(checked bool) {
-	if checked == c.Checked {
-		return
-	}
-	c.mark(checked)
-	if c.OnChanged != nil {
-		c.OnChanged(checked)
-	}
-}
-
-func (c *Check) mark(checked bool) {
-	c.Checked, c.glyph.Icon = checked, c.off
-	if checked {
-		c.glyph.Icon = c.on
-	}
-	c.Refresh()
-}
-
-// TypedKey implements [fyne.Focusable].
-func (c *Check) TypedKey(event *fyne.KeyEvent) {
-	if isEnter(event) {
-		PassKey(event)
-		return
-	}
-	c.Button.TypedKey(event)
-}
-
-// FocusGained implements [fyne.Focusable].
-func (c *Check) FocusGained() {
-	c.Button.FocusGained()
-	Reveal(c)
-}
-
-// Option is one of the choices of [Radio].
-type Option struct{ Label, Detail string }
-
-// Radio shows a few choices at once, of which one is taken. Chosen may be -1.
-func Radio(options []Option, chosen int, changed func(int)) *fyne.Container {
-	list := Tight()
-	checks := make([]*Check, len(options))
-	for i, option := range options {
-		checks[i] = newCheck(option.Label, option.Detail, assets.Chosen, assets.Unchosen, func(bool) {
-			for j, check := range checks {
-				check.mark(j == i)
-			}
-			changed(i)
-		})
-		checks[i].mark(i == chosen)
-		list.Add(checks[i])
-	}
-	return list
 }
 
 // Field is a control with its label, its help and its problem.

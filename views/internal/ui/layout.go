@@ -105,7 +105,9 @@ func SetVisible(object fyne.CanvasObject, visible bool) {
 
 // Scroll lets content that is too tall scroll.
 func Scroll(content fyne.CanvasObject) *fyne.Container {
-	return container.New(scrolling{}, container.NewVScroll(content))
+	g := &gutter{}
+	g.scroll = container.NewVScroll(container.New(g, content))
+	return container.New(scrolling{}, g.scroll)
 }
 
 func present(objects []fyne.CanvasObject) []fyne.CanvasObject {
@@ -255,4 +257,17 @@ func (s scrolling) Layout(objects []fyne.CanvasObject, size fyne.Size) {
 		scroll.Content.Resize(fyne.NewSize(size.Width, max(height, size.Height)))
 	}
 	s.inset.Layout(objects, size)
+}
+
+// gutter keeps content clear of the scroll bar, while there is one.
+type gutter struct {
+	inset
+	scroll *container.Scroll
+}
+
+func (g *gutter) Layout(objects []fyne.CanvasObject, size fyne.Size) {
+	if view := g.scroll.Size().Height; view > 0 && size.Height > view {
+		size.Width -= Gap
+	}
+	g.inset.Layout(objects, size)
 }

@@ -2,6 +2,7 @@ package ui
 
 import (
 	"fyne.io/fyne/v2"
+	"fyne.io/fyne/v2/container"
 	"fyne.io/fyne/v2/theme"
 
 	"samdesk/assets"
@@ -51,7 +52,7 @@ func Page(header, body fyne.CanvasObject) *fyne.Container {
 
 // ScrollPage is a page that is as long as its parts.
 func ScrollPage(parts ...fyne.CanvasObject) *fyne.Container {
-	return Scroll(Pad(GapLarge+4, GapMargin, Spaced(GapLarge, parts...)))
+	return container.New(scrolling{}, container.NewVScroll(Pad(GapLarge+4, GapMargin, Spaced(GapLarge, parts...))))
 }
 
 // Surface puts content on a bordered card with no margin, as a table wants.

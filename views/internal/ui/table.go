@@ -148,7 +148,9 @@ func (t *Table) Select(row int) {
 
 func (t *Table) picked(row int) {
 	Touch()
-	t.selected = row
+	if t.selected = row; !t.list.moving {
+		Focus(t.list)
+	}
 	if t.OnSelected != nil {
 		t.OnSelected(row)
 	}

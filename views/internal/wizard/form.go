@@ -3,9 +3,7 @@ package wizard
 import (
 	"cmp"
 	"context"
-	"errors"
 	"slices"
-	"strings"
 
 	"fyne.io/fyne/v2"
 
@@ -15,7 +13,7 @@ import (
 
 // begin fills in the defaults and opens the first step that still has a question.
 func (w *wizard) begin() {
-	ui.Load(w.pending.Next(w.Bridge), func(context.Context) (app.Values, error) {
+	ui.Load(w.pending.Next(w.visit), func(context.Context) (app.Values, error) {
 		initial := app.Values{}
 		for _, field := range w.job.Fields() {
 			initial[field.Name] = field.Initial(w.Desk)
@@ -104,12 +102,22 @@ func (w *wizard) showForm(step int, s survey, objection *app.FieldError) {
 			ui.Body(w.job.Steps[step].Text),
 			ui.Surface(ui.Pad(ui.GapLarge+4, ui.GapLarge+4, ui.Spaced(ui.GapLarge, plain, f.advanced.Container))),
 		},
-		leave: w.cancelButton(), onward: []fyne.CanvasObject{back, next},
+		leave: w.cancelButton(), onward: []fyne.CanvasObject{back, next}, focus: f.firstOpen(s),
 		keys: ui.Keys{Enter: f.next, Escape: escape}, onReaders: f.recheck,
 	})
 	if f.insist {
 		f.focusProblem(s)
 	}
+}
+
+// firstOpen is the first question that was not answered before the wizard opened.
+func (f *form) firstOpen(s survey) fyne.CanvasObject {
+	for _, q := range f.questions {
+		if _, shown := s.findings[q.Name]; shown && !q.Advanced && f.preset[q.Name] == "" {
+			return q.place
+		}
+	}
+	return nil
 }
 
 func (f *form) answer(q *question, value string) {
@@ -176,61 +184,4 @@ func (f *form) focusProblem(s survey) bool {
 		return true
 	}
 	return false
-}
-
-// question is one field on a form.
-type question struct {
-	app.Field
-	form  *form
-	view  *ui.Field
-	place *fyne.Container
-	hint  *fyne.Container
-	// choices are those for which the control was built.
-	choices []app.Choice
-	built   bool
-	// again is where a new secret is typed a second time.
-	again *ui.Entry
-}
-
-func newQuestion(f *form, field app.Field) *question {
-	q := &question{Field: field, form: f, place: ui.Slot(), hint: ui.Slot()}
-	label := field.Label
-	help := field.Help
-	switch {
-	case field.Kind == app.Switch:
-		label, help = "", ""
-	case field.Optional:
-		label += " (optional)"
-	}
-	q.view = ui.NewWideField(label, help, ui.Spaced(6, q.place, q.hint))
-	return q
-}
-
-func (q *question) value() string    { return q.form.in[q.Name] }
-func (q *question) set(value string) { q.form.answer(q, value) }
-func (q *question) mismatched() bool { return q.Repeat && q.form.repeated[q.Name] != q.value() }
-
-func (q *question) update(found finding) {
-	if !q.built || !slices.Equal(found.choices, q.choices) {
-		focused := ui.HasFocus(q.place)
-		q.built, q.choices = true, found.choices
-		ui.Fill(q.place, q.control())
-		if focused {
-			ui.Focus(q.place)
-		}
-	}
-	ui.Fill(q.hint)
-	if found.hint != "" {
-		ui.Fill(q.hint, ui.Note(ui.Info, found.hint))
-	}
-	problem := ""
-	switch {
-	case errors.Is(found.problem, app.ErrRequired) && !q.form.insist:
-	case found.problem != nil:
-		e := app.Explain(found.problem)
-		problem = strings.Join(strings.Fields(e.What+" "+e.Cause+" "+e.Advice), " ")
-	case q.mismatched() && (q.form.insist || !strings.HasPrefix(q.value(), q.form.repeated[q.Name])):
-		problem = "The two entries are not the same."
-	}
-	q.view.SetProblem(problem)
 }

@@ -19,7 +19,7 @@ import (
 
 func (w *wizard) succeeded(p *progress) {
 	result := p.result
-	done := ui.NewButton("Done", assets.Check, w.close).As(ui.Primary)
+	done := ui.NewButton("Done", assets.Check, w.Pop).As(ui.Primary)
 	finish := func() { done.Tapped(nil) }
 	var code fyne.CanvasObject
 	if i := slices.IndexFunc(result.Facts, func(f app.Fact) bool { return f.Name == "Recovery code" }); i >= 0 {
@@ -39,7 +39,7 @@ func (w *wizard) succeeded(p *progress) {
 // onward is a context whose actions take this wizard's place.
 func (w *wizard) onward() *screen.Context {
 	return &screen.Context{Desk: w.Desk, Open: func(action app.Action) {
-		w.close()
+		w.Pop()
 		w.Open(action)
 	}}
 }
@@ -74,10 +74,10 @@ func (w *wizard) saveButton(result app.Result) fyne.CanvasObject {
 // failed shows a problem, with whatever the job had done by then. Nothing is
 // repeated unless the operator asks, and what is in doubt is not offered again.
 func (w *wizard) failed(stage int, err error, p *progress) {
-	leave := ui.NewButton("Close", "", w.close)
+	leave := ui.NewButton("Close", "", w.Pop)
 	back, escape := w.backButton(stage)
 	if stage == runStage || back == nil {
-		escape = w.close
+		escape = w.Pop
 	}
 	if w.job.Plan == nil {
 		stage = runStage
@@ -99,6 +99,9 @@ func (w *wizard) failed(stage int, err error, p *progress) {
 		failure.body, failure.focus = append(failure.body, w.cardHelp()), retry.As(ui.Primary)
 	}
 	if p != nil {
+		if len(app.Explain(err).Next) > 0 {
+			p.result.Next = nil
+		}
 		failure.body = append(failure.body, warnings(p.warnings), ui.Heading(p.result.Headline),
 			screen.Result(p.result), w.nextSteps(p.result.Next), p.traceFold.Container)
 	}

@@ -19,7 +19,7 @@ import (
 // review has the kernel check the answers and make a plan. LastTry allows an
 // authentication that could lock the card.
 func (w *wizard) review(lastTry bool) {
-	attempt := w.attempt.Next(w.Bridge)
+	attempt := w.attempt.Next(w.visit)
 	ctx, stop := context.WithCancel(attempt.Context())
 	p := newProgress(w.Context, stop)
 	run := w.Desk.Start(ctx, w.job, app.Request{

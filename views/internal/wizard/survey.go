@@ -52,7 +52,7 @@ func (s survey) after(step int) (int, bool) {
 // check surveys a step. Of several checks under way only the last is answered.
 func (w *wizard) check(step int, done func(survey)) {
 	in := maps.Clone(w.in)
-	ui.Load(w.pending.Next(w.Bridge), func(context.Context) (survey, error) {
+	ui.Load(w.pending.Next(w.visit), func(context.Context) (survey, error) {
 		return w.takeSurvey(step, in), nil
 	}, func(s survey, err error) {
 		if err != nil {

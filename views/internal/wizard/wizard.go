@@ -73,19 +73,13 @@ func (w *wizard) unsaved() string {
 	return ""
 }
 
-func (w *wizard) close() {
-	w.attempt.Cancel()
-	w.pending.Cancel()
-	w.Pop()
-}
-
 // cancel leaves, after asking if that loses something typed.
 func (w *wizard) cancel() {
 	if w.unsaved() == "" {
-		w.close()
+		w.Pop()
 		return
 	}
-	ui.Confirm(ui.Question{Title: "Leave without finishing?", Detail: w.unsaved(), Yes: "Leave", No: "Stay"}, w.close)
+	ui.Confirm(ui.Question{Title: "Leave without finishing?", Detail: w.unsaved(), Yes: "Leave", No: "Stay"}, w.Pop)
 }
 
 // page is one state of the frame.
