@@ -229,7 +229,10 @@ func (c *virtualCard) Reset() error {
 	if err := c.usable(); err != nil {
 		return err
 	}
-	return c.card.Reset()
+	// A card's ATR may change with its life cycle.
+	err := c.card.Reset()
+	c.atr = c.card.ATR()
+	return err
 }
 
 // release ends the card's sessions. A card that cannot be reset has none.
