@@ -7,6 +7,7 @@ import (
 	"samdesk/app/custody"
 	"samdesk/app/fleet"
 	"samdesk/app/history"
+	"samdesk/app/internal/acos"
 	"samdesk/app/internal/demoney"
 	"samdesk/app/internal/emvcps"
 	"samdesk/app/internal/emvinspect"
@@ -35,6 +36,7 @@ func All() app.Catalog {
 		vault.Module(),
 		slots.Module(),
 		tools.Module(),
+		acos.Module(),
 		emvpki.Module(),
 		emvinspect.Module(),
 		demoney.Module(),

@@ -34,7 +34,7 @@ func (e *DeniedError) Error() string {
 	if e.Left == 0 {
 		return fmt.Sprintf("the %s is blocked after too many wrong tries (status %s)", e.Secret, e.Status.Hex())
 	}
-	return fmt.Sprintf("the %s is wrong; tries left: %d (status %s)", e.Secret, e.Left, e.Status.Hex())
+	return fmt.Sprintf("the %s is wrong (status %s)", e.Secret, e.Status.Hex())
 }
 
 func (e *DeniedError) Unwrap() error { return e.Status }

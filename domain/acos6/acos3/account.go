@@ -35,6 +35,8 @@ type Link struct {
 	SAM     acos6.SAM
 	Masters Masters
 	Random  io.Reader
+	// Guard, if set, is asked to make each attempt that the card counts.
+	Guard func(secret acos6.Secret, attempt func() error) error
 
 	session *acos6.Session
 }
@@ -44,11 +46,21 @@ func (l *Link) sam() acos6.SAM {
 }
 
 // Authenticate runs the mutual authentication of 9.2, unless the link has.
-func (l *Link) Authenticate() (err error) {
-	if l.session == nil {
-		l.session, err = l.sam().Authenticate(l.Card, l.Masters.Session, l.Card.Serial)
+func (l *Link) Authenticate() error {
+	if l.session != nil {
+		return nil
 	}
-	return err
+	return l.attempt(acos6.TerminalKey, func() (err error) {
+		l.session, err = l.sam().Authenticate(l.Card, l.Masters.Session, l.Card.Serial)
+		return err
+	})
+}
+
+func (l *Link) attempt(secret acos6.Secret, attempt func() error) error {
+	if l.Guard == nil {
+		return attempt()
+	}
+	return l.Guard(secret, attempt)
 }
 
 // Secure returns the card under secure messaging (9.8).
@@ -85,19 +97,19 @@ func (l *Link) SubmitPIN(pin string) error {
 	if err != nil {
 		return err
 	}
-	return l.Card.Submit(PIN, value)
+	return l.attempt(acos6.HolderPIN, func() error { return l.Card.Submit(PIN, value) })
 }
 
-// ChangePIN replaces the holder's PIN (9.6).
-func (l *Link) ChangePIN(old, chosen string) error {
+// ErrFixedPIN is the answer for a card whose options forbid a change of PIN.
+var ErrFixedPIN = errors.New("this card was issued without a PIN that can be changed")
+
+// ChangePIN replaces the holder's PIN, which must have been submitted (9.6).
+func (l *Link) ChangePIN(chosen string) error {
 	if !l.Card.Settings.Has(PINChanges) {
-		return errors.New("this card was issued with a PIN that cannot be changed")
+		return ErrFixedPIN
 	}
 	value, err := l.pinBlock(chosen, (*acos6.Session).HideNewCode)
 	if err != nil {
-		return err
-	}
-	if err := l.SubmitPIN(old); err != nil {
 		return err
 	}
 	return l.Card.ChangePIN(value)

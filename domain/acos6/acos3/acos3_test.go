@@ -88,11 +88,11 @@ func TestCodesAndSecureMessagingThroughTheSAM(t *testing.T) {
 
 func TestChangePIN(t *testing.T) {
 	link := personalise(t, sim.ACOS3Model{}, acos3.TripleDES|acos3.PINChanges)
-	must(t, link.ChangePIN("0420", "98765"), link.SubmitPIN("98765")) // 9.6
+	must(t, link.SubmitPIN("0420"), link.ChangePIN("98765"), link.SubmitPIN("98765")) // 9.6
 	if denied, ok := errors.AsType[*acos6.DeniedError](link.SubmitPIN("0420")); !ok || denied.Left != 7 || denied.Secret != acos6.HolderPIN {
 		t.Fatal(denied)
 	}
-	if personalise(t, sim.ACOS3Model{}, 0).ChangePIN("0420", "1111") == nil {
+	if personalise(t, sim.ACOS3Model{}, 0).ChangePIN("1111") == nil {
 		t.Error("a fixed PIN was changed")
 	}
 }

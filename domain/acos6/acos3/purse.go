@@ -26,11 +26,10 @@ type Purse struct {
 var (
 	_ purse.Purse   = Purse{}
 	_ purse.Revoker = Purse{}
+	_ purse.Checker = Purse{}
 )
 
-func (p Purse) id() string { return fmt.Sprintf("%X", p.Link.Card.Serial) }
-
-func (p Purse) holds(key AccountKey) bool { return p.Link.Masters.Account[key] != 0 }
+func (p Purse) serial() string { return fmt.Sprintf("%X", p.Link.Card.Serial) }
 
 func (p Purse) limit(a Account) money.Amount {
 	if p.MaxDebit == 0 {
@@ -45,16 +44,10 @@ func (p Purse) Read() (purse.State, error) {
 	if err != nil {
 		return purse.State{}, err
 	}
-	settings := p.Link.Card.Settings
 	state := purse.State{
-		ID: p.id(), Currency: p.Currency, Balance: a.Balance, MaxBalance: a.Maximum, MaxDebit: p.limit(a),
-		Counter: uint32(a.Counter), DebitNeedsPIN: settings.Has(DebitNeedsPIN), Authenticated: true,
-	}
-	if p.holds(CreditKey) {
-		state.Sources = append(state.Sources, purse.Cash)
-	}
-	if p.holds(RevokeKey) && settings.Has(DebitRevocable) {
-		state.Sources = append(state.Sources, purse.Revocation)
+		ID: fmt.Sprint(a.ID), Currency: p.Currency, Balance: a.Balance, MaxBalance: a.Maximum, MaxDebit: p.limit(a),
+		Counter: uint32(a.Counter), DebitNeedsPIN: p.Link.Card.Settings.Has(DebitNeedsPIN), Authenticated: true,
+		Sources: []purse.Source{purse.Cash},
 	}
 	if a.Counter == math.MaxUint16 {
 		state.Unusable = errCounterSpent.Error()
@@ -64,10 +57,25 @@ func (p Purse) Read() (purse.State, error) {
 
 var errCounterSpent = errors.New("the purse's transaction counter is used up")
 
+// Check implements [purse.Checker]: it goes as far as the commit.
+func (p Purse) Check(direction purse.Type, order purse.Order) error {
+	move := p.Debit
+	if order.Source == purse.Revocation {
+		move = p.Revoke
+	} else if direction == purse.Credit {
+		move = p.Credit
+	}
+	checked := errors.New("checked")
+	if _, err := move(order, func(purse.Intent) error { return checked }); !errors.Is(err, checked) {
+		return err
+	}
+	return nil
+}
+
 // begin proves the key that a transaction will use, so that no wrong MAC ever
 // reaches the card's error counter.
 func (p Purse) begin(key AccountKey, name string) (Account, acos6.AccountMode, error) {
-	if !p.holds(key) {
+	if p.Link.Masters.Account[key] == 0 {
 		return Account{}, 0, fmt.Errorf("this SAM has no %s key: use a top-up SAM", name)
 	}
 	a, err := p.Link.Inquire(key)
@@ -215,7 +223,7 @@ func (p Purse) Revoke(order purse.Order, commit purse.Commit) (purse.Receipt, er
 // intent's detail is the transaction's TTREF and the one that it replaces.
 func (p Purse) intent(direction purse.Type, order purse.Order, a Account, detail []byte) purse.Intent {
 	return purse.Intent{
-		Purse: p.id(), Type: direction, Source: order.Source, Amount: order.Amount, Terminal: order.Terminal, Number: order.Number,
+		Purse: fmt.Sprint(a.ID), Serial: p.serial(), Type: direction, Source: order.Source, Amount: order.Amount, Terminal: order.Terminal, Number: order.Number,
 		Time: order.Time, BalanceBefore: a.Balance, CounterBefore: uint32(a.Counter), Detail: detail,
 	}
 }

@@ -18,7 +18,7 @@ func balanceAfter(intent purse.Intent) money.Amount {
 // the counter, the balance and the last transaction's type, but the TTREFs only
 // on cards with the long form.
 func (p Purse) Happened(intent purse.Intent) (purse.Verdict, error) {
-	if intent.Purse != p.id() || len(intent.Detail) != 8 {
+	if intent.Serial != p.serial() || len(intent.Detail) != 8 {
 		return purse.Verdict{}, purse.ErrOtherCard
 	}
 	a, err := p.Link.Inquire(CertifyKey)

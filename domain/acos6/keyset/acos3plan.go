@@ -50,7 +50,7 @@ func (p ACOS3Plan) issue(j job, label Label) error {
 	written := j.Label != Label{} && j.Label.stage != stageWriting
 	if written {
 		if j.Label.Tag != label.Tag {
-			return errors.New("the card was all but finished for another row, and can be finished only for that")
+			return ErrOtherRow
 		}
 		if err := j.sam.need(j.Label.target()); err != nil {
 			return err

@@ -8,14 +8,12 @@ import (
 	"samdesk/domain/acos6/acos3"
 )
 
-// ACOS6Access returns the condition for a rule's name: free, never, pin,
-// issuer, application-1 or application-2.
-func ACOS6Access(name string) (acos6.Condition, bool) {
-	condition, ok := map[string]acos6.Condition{
+// ACOS6Rules returns the conditions that a file of an [ACOS6Plan] can have, by name.
+func ACOS6Rules() map[string]acos6.Condition {
+	return map[string]acos6.Condition{
 		"free": acos6.Always, "never": acos6.Never, "pin": byPIN, "issuer": byManager,
 		string(Application1): byApplication1, string(Application2): byApplication2,
-	}[name]
-	return condition, ok
+	}
 }
 
 // ACOS6File is a working EF with its first contents.

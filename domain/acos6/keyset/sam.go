@@ -30,6 +30,8 @@ var (
 	ErrNotCard = errors.New("this is not an ACOS3, ACOS6 or Ultralight C card")
 	// ErrOtherSet is returned before any key is tried.
 	ErrOtherSet = errors.New("it belongs to another key set")
+	// ErrOtherRow is an unfinished card that is past being written again.
+	ErrOtherRow = errors.New("the card was all but finished for another row, and can be finished only for that")
 )
 
 const (

@@ -28,22 +28,23 @@ func SpareKeys() []byte {
 func (in Injection) to() acos6.Reference   { return acos6.Local | acos6.Reference(in.Number) }
 func (in Injection) from() acos6.Reference { return slot(in.Key, in.Generation.bank()) }
 
-// check keeps a master key out of chips whose job does not need it.
-func (in Injection) check(master *SAM, needed bool) error {
+// Check keeps a master key out of chips whose job does not need it. A card's
+// template is empty.
+func (in Injection) Check(target Template) error {
 	switch {
 	case !slices.Contains(Purposes(), in.Key):
 		return fmt.Errorf("there is no master key %q", in.Key)
 	case !slices.Contains(SpareKeys(), in.Number):
 		return fmt.Errorf("key %d is not spare: the spare ones are %d and %d", in.Number, SpareKeys()[0], SpareKeys()[1])
-	case !in.Diversified && !needed && in.Key != Application1 && in.Key != Application2:
+	case !in.Diversified && !target.Has(in.Key) && in.Key != Application1 && in.Key != Application2:
 		return fmt.Errorf("the %s master key has no place in this target: inject it diversified, or choose an application key", in.Key)
 	}
-	return master.need(in.Generation)
+	return nil
 }
 
 // InjectSpare puts one key of an unlocked master SAM into the SAM, and proves it.
 func (s *SAM) InjectSpare(master *SAM, in Injection, random io.Reader) error {
-	if err := errors.Join(master.mayManage(s), in.check(master, s.Template.Has(in.Key))); err != nil {
+	if err := errors.Join(master.mayManage(s), in.Check(s.Template), master.need(in.Generation)); err != nil {
 		return err
 	}
 	from := samSource{master, random}
@@ -73,7 +74,7 @@ func (c *Card) InjectSpare(master *SAM, in Injection, roots Roots, random io.Rea
 		return fmt.Errorf("keys can be injected into an issued ACOS6 card, and this %s card is %s", c.Kind, c.State)
 	}
 	g := c.Label.Generation
-	if err := errors.Join(master.Serves(c.Label.Set, Master), in.check(master, false)); err != nil {
+	if err := errors.Join(master.Serves(c.Label.Set, Master), in.Check(""), master.need(in.Generation)); err != nil {
 		return err
 	}
 	if err := steps(func() error { return master.need(g) }, func() error { return card.open(master, mainPair, g) }); err != nil {

@@ -1,0 +1,219 @@
+package acos
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"samdesk/app"
+	"samdesk/app/fleet"
+	"samdesk/domain/acos6/keyset"
+)
+
+// standing is how far a set's SAMs and cards have followed it, by this
+// vault's records.
+type standing struct {
+	keySet
+	sams []fleet.SAM
+	// cards counts those of each generation. An agent sees none.
+	cards map[int]int
+}
+
+func (s keySet) standing(d *app.Desk) (standing, error) {
+	sams, samErr := fleet.List(d, system)
+	tallies, tallyErr := fleet.Tallies(d, system)
+	now := standing{keySet: s, cards: map[int]int{}}
+	now.sams = slices.DeleteFunc(sams, func(sam fleet.SAM) bool { return !sam.InUse() || detailOf(sam).Set != s.Name })
+	// The order in which to update them: the issuing SAM last, so that no card
+	// gets keys that a till lacks.
+	order := []keyset.Template{keyset.Master, keyset.TopUp, keyset.DebitOnly, keyset.Issuing}
+	slices.SortStableFunc(now.sams, func(a, b fleet.SAM) int {
+		return slices.Index(order, keyset.Template(a.Role)) - slices.Index(order, keyset.Template(b.Role))
+	})
+	for _, tally := range tallies {
+		if tally.Key == s.Name {
+			now.cards[tally.Generation] += tally.Cards
+		}
+	}
+	return now, errors.Join(samErr, tallyErr)
+}
+
+func allStandings(d *app.Desk) ([]standing, error) {
+	sets, err := allSets(d)
+	all := make([]standing, len(sets))
+	for i, set := range sets {
+		var failure error
+		all[i], failure = set.standing(d)
+		err = errors.Join(err, failure)
+	}
+	return all, err
+}
+
+func (s keySet) current(sam fleet.SAM) bool {
+	return slices.EqualFunc(sam.Keys, s.live(), func(h fleet.Holding, g keyset.Generation) bool { return h == s.holding(g) })
+}
+
+// behind lists the SAMs that need an update.
+func (s standing) behind() []fleet.SAM { return slices.DeleteFunc(slices.Clone(s.sams), s.current) }
+
+// lacking lists the SAMs of those templates that do not have the newest generation.
+func (s standing) lacking(templates ...keyset.Template) []fleet.SAM {
+	return slices.DeleteFunc(slices.Clone(s.sams), func(sam fleet.SAM) bool {
+		return !slices.Contains(templates, keyset.Template(sam.Role)) || slices.Contains(sam.Keys, s.holding(s.Newest))
+	})
+}
+
+// tillWarning names the tills that would refuse a card of the newest generation.
+func (s standing) tillWarning() string {
+	var names []string
+	for _, sam := range s.lacking(keyset.TopUp, keyset.DebitOnly) {
+		names = append(names, strings.TrimSpace(sam.Serial+" "+sam.Holder))
+	}
+	if len(names) == 0 {
+		return ""
+	}
+	return fmt.Sprintf("Until their SAMs are updated, these tills refuse a purse of generation %d: %s.", s.Newest, strings.Join(names, ", "))
+}
+
+func (s standing) oldCards() int {
+	total := 0
+	for g, n := range s.cards {
+		if g != int(s.Newest) {
+			total += n
+		}
+	}
+	return total
+}
+
+func (s standing) sentence() string {
+	return fmt.Sprintf("%d of %s up to date; %s on generation %d, and %d on an older one.",
+		len(s.sams)-len(s.behind()), app.Count(len(s.sams), "SAM"), app.Count(s.cards[int(s.Newest)], "card"), s.Newest, s.oldCards())
+}
+
+// next is the one step that takes the set further, if there is one.
+func (s standing) next() []app.Action {
+	switch behind := s.behind(); {
+	case len(s.sams) == 0:
+		return []app.Action{s.action("Set up a SAM", "acos setup")}
+	case len(behind) > 0:
+		action := updateAction(keyset.Template(behind[0].Role), "")
+		return []app.Action{action}
+	case s.rotating() && s.oldCards() > 0:
+		return []app.Action{{Label: "Re-key cards", Command: "acos rekey"}, s.action("Retire the old generation", "acos retire")}
+	case s.rotating():
+		return []app.Action{s.action("Retire the old generation", "acos retire")}
+	}
+	return nil
+}
+
+// updateAction updates the SAM with that serial, or with "" any of its kind.
+func updateAction(template keyset.Template, serial string) app.Action {
+	if template == keyset.Master {
+		return app.Action{Label: "Update the master SAM", Command: "acos load", Values: app.Values{"expect": serial}}
+	}
+	return app.Action{Label: "Update a SAM from the master", Command: "acos inject", Values: app.Values{"key": allKeys, "expect": serial}}
+}
+
+type statusSummary struct {
+	setSummary
+	SAMs     int      `json:"sams"`
+	Behind   []string `json:"sams_behind"`
+	Cards    int      `json:"cards"`
+	OldCards int      `json:"cards_behind"`
+}
+
+func (s standing) result() app.Result {
+	summary := statusSummary{s.summary(), len(s.sams), []string{}, s.cards[int(s.Newest)] + s.oldCards(), s.oldCards()}
+	result := app.Result{Headline: "Key set " + s.Name, Next: s.next()}
+	result.AddFact("Generations in use", generations(s.live()))
+	result.AddFact("Progress", s.sentence())
+	if len(result.Next) > 0 {
+		result.AddFact("Next step", fmt.Sprintf("%s (samdesk %s)", result.Next[0].Label, result.Next[0].Command))
+	}
+	if len(s.sams) > 0 {
+		result.Table = &app.Table{Columns: []string{"SAM", "Role", "Holder", "Generations", "State"}}
+	}
+	for _, sam := range s.sams {
+		state := "up to date"
+		if !s.current(sam) {
+			state, summary.Behind = "needs an update", append(summary.Behind, sam.Serial)
+		}
+		result.Table.Add(sam.Serial, sam.Role, sam.Holder, sam.Generations(), state)
+	}
+	result.JSON = app.JSON(summary)
+	return result
+}
+
+func statusJob() app.Job {
+	job := setJob("acos status", "Show a rotation", "Shows which SAMs and cards of a key set are up to date, and the next step.", nil)
+	job.Roles, job.Plan = app.Issuers, nil
+	job.Do = func(r *app.Run) (app.Result, error) {
+		set, err := setNamed(r.Desk, r.In["key-set"])
+		if err != nil {
+			return app.Result{}, err
+		}
+		now, err := set.standing(r.Desk)
+		return now.result(), err
+	}
+	return job
+}
+
+func rotations(d *app.Desk) ([]app.Rotation, error) {
+	all, err := allStandings(d)
+	found := make([]app.Rotation, len(all))
+	for i, s := range all {
+		found[i] = app.Rotation{System: system, Subject: s.Name, Status: s.sentence(), Behind: len(s.behind())}
+		if s.rotating() {
+			found[i].Behind += s.oldCards()
+		}
+	}
+	return found, err
+}
+
+func notices(d *app.Desk) ([]app.Notice, error) {
+	if !d.May(app.Issuers) {
+		return nil, nil
+	}
+	found, err := rekeyNotices(d)
+	all, failure := allStandings(d)
+	for _, s := range all {
+		actions := append(s.next(), s.action("Show the rotation", "acos status"))
+		if behind := len(s.behind()); behind > 0 {
+			title := fmt.Sprintf("%s of key set %s to update", app.Count(behind, "SAM"), s.Name)
+			found = append(found, app.Notice{Severity: app.Warning, Title: title, Text: s.sentence(), Actions: actions})
+		} else if s.rotating() {
+			found = append(found, app.Notice{Title: "Key set " + s.Name + " is being rotated", Text: s.sentence(), Actions: actions})
+		}
+		for _, sam := range s.sams {
+			if sam.State == fleet.InPreparation && sam.Unfinished == "" && d.May(app.Administrators) {
+				found = append(found, app.Notice{
+					Title: "SAM not locked: " + sam.String(), Text: "Until its fuse is blown, anyone who holds it can erase it.",
+					Actions: []app.Action{samAction("Lock it", "acos lock", sam.Serial)},
+				})
+			}
+		}
+	}
+	return found, errors.Join(err, failure)
+}
+
+// dependants adds what the fleet does not know: the live generations
+// themselves, and the transport key.
+func dependants(d *app.Desk, key string) ([]app.Dependant, error) {
+	all, err := allStandings(d)
+	var found []app.Dependant
+	for _, s := range all {
+		switch key {
+		case s.Name:
+			for _, g := range s.live() {
+				found = append(found, app.Dependant{Kind: "key set", Name: s.Name, Generation: int(g)})
+			}
+		case s.transportKey():
+			found = append(found, app.Dependant{Kind: "key set", Name: s.Name, Generation: 1})
+			for _, sam := range s.sams {
+				found = append(found, app.Dependant{Kind: "SAM", Name: sam.String(), Generation: 1})
+			}
+		}
+	}
+	return found, err
+}
