@@ -41,6 +41,8 @@ type session struct {
 	stdin          *os.File
 	stdout, stderr io.Writer
 	terminal       terminal
+	// piped is standard input, where a job takes all of it.
+	piped string
 }
 
 // Main runs the program with its arguments and returns the exit code.
@@ -159,6 +161,9 @@ func (s *session) runJob(job app.Job, values app.Values) error {
 	job, _ = desk.Catalog.Job(job.Command)
 	if err := checkGiven(desk, job, values); err != nil {
 		return blame(job, err)
+	}
+	if err := s.drainPipe(job); err != nil {
+		return err
 	}
 	if desk.Vault == nil && !job.NoVault {
 		unlocked, err := s.unlock(desk)

@@ -91,6 +91,15 @@ func (s *session) passphrase(label string, repeat bool) (string, error) {
 	return s.terminal.askSecret(label, repeat)
 }
 
+// drainPipe reads standard input before the vault is opened, since the command
+// at the pipe's other end may need the same vault.
+func (s *session) drainPipe(job app.Job) (err error) {
+	if !s.terminal.present && slices.ContainsFunc(job.Fields(), func(f app.Field) bool { return f.Stdin }) {
+		s.piped, err = s.readSecret("-")
+	}
+	return err
+}
+
 // readSecrets replaces each secret's file name with the secret.
 func (s *session) readSecrets(desk *app.Desk, job app.Job, values app.Values) error {
 	for _, field := range job.Fields() {
@@ -121,7 +130,7 @@ func (s *session) secretFor(field app.Field, values app.Values) (string, error) 
 	case values[field.Name] != "":
 		return s.readSecret(values[field.Name])
 	case field.Stdin && !s.terminal.present:
-		return s.readSecret("-")
+		return s.piped, nil
 	case field.Stdin:
 		return s.askLines(field)
 	case s.terminal.present && field.Optional:
