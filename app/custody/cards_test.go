@@ -3,6 +3,8 @@
 package custody_test
 
 import (
+	"bytes"
+	"errors"
 	"path/filepath"
 	"testing"
 
@@ -87,6 +89,26 @@ func TestACPSBatchWithEveryKeyInTheHSM(t *testing.T) {
 			d.NeverShown(apptest.TestKey, token["hsm-pin"])
 		})
 	}
+}
+
+func TestAMasterSAMSaysThatItNeedsTheBytesBeforeItStarts(t *testing.T) {
+	_, token := withHSM(t)
+	d := apptest.New(t, catalog.All()...)
+	stock(d, token, "", "", map[string]string{"held": "sam", "set-a": "sam", "set-b": "sam"})
+	d.ImportKey("in-vault", "sam", "tdes", tdes16)
+	sam := blank(t, d, "wdcmc-sam", 1)
+	d.Insert(apptest.SAM, sam)
+	before, err1 := sam.MarshalBinary()
+	in := app.Values{"sam": apptest.SAM, "card-master-key": "held", "set-a": "set-a", "set-b": "set-b"}
+	job, _ := d.Catalog.Job("wdcmc master")
+	if _, err := d.Start(t.Context(), job, app.Request{In: in}).Review(); !errors.Is(err, keyring.ErrInHSM) {
+		t.Errorf("the review gave %v", err)
+	}
+	if after, err2 := sam.MarshalBinary(); errors.Join(err1, err2) != nil || !bytes.Equal(before, after) {
+		t.Error("the SAM was changed")
+	}
+	// The sets' roots are only derived from, so they may stay in the HSM.
+	d.Run("wdcmc master", with(in, "card-master-key", "in-vault"))
 }
 
 func count(d *apptest.Desk, kind string) (n int) {

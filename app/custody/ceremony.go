@@ -170,11 +170,15 @@ func (c ceremony) conclude(r *app.Run, draft keyring.Draft) (app.Result, error) 
 	if len(forms) > 0 {
 		result.AddFact("Forms to print and erase", strings.Join(forms, ", "))
 	}
-	if path := r.In["record"]; path != "" {
-		if err := r.WriteFile(path, c.record(r.Desk).Write); err != nil {
-			return result, &app.Problem{What: "The key is saved, but its record was not written", Err: err, Advice: "Print it with `samdesk key record`."}
-		}
-		result.AddFact("Record to sign", path)
+	later := []app.Action{{Label: "Print the record", Command: "key record", Values: app.Values{"name": c.Key.Name}}}
+	path := r.In["record"]
+	if path == "" {
+		result.Next = later
+		return result, nil
 	}
+	if err := r.WriteFile(path, c.record(r.Desk).Write); err != nil {
+		return result, &app.Problem{What: "The key is saved, but its record was not written", Err: err, Advice: "Print it with `samdesk key record`.", Next: later}
+	}
+	result.AddFact("Record to sign", path)
 	return result, nil
 }
