@@ -99,7 +99,7 @@ func TestAMasterSAMSaysThatItNeedsTheBytesBeforeItStarts(t *testing.T) {
 	sam := blank(t, d, "wdcmc-sam", 1)
 	d.Insert(apptest.SAM, sam)
 	before, err1 := sam.MarshalBinary()
-	in := app.Values{"sam": apptest.SAM, "card-master-key": "held", "set-a": "set-a", "set-b": "set-b"}
+	in := app.Values{"sam": apptest.SAM, "card-master-key": "held", "set-a-key": "set-a", "set-b-key": "set-b"}
 	job, _ := d.Catalog.Job("wdcmc master")
 	if _, err := d.Start(t.Context(), job, app.Request{In: in}).Review(); !errors.Is(err, keyring.ErrInHSM) {
 		t.Errorf("the review gave %v", err)
@@ -143,4 +143,16 @@ func TestADemoneyTopUpWithHSMKeysThroughPcscd(t *testing.T) {
 
 	d.Login("admin")
 	d.Fails("key destroy", named("purse-credit"), "still needed", "Canteen purse")
+
+	// The purse keeps working through a rotation, and then frees the old key.
+	old := named("purse-credit", "generation", "1")
+	d.Run("key rotate", named("purse-credit"))
+	d.Run("purse credit", with(purse, "amount", "1"))
+	if overview := d.Run("key rotations", nil); overview.Headline != "1 unfinished rotation" {
+		t.Errorf("%s: %v", overview.Headline, overview.Table)
+	}
+	d.Fails("key destroy", old, "1 card")
+	d.Run("demoney rekey", purse)
+	d.Run("key destroy", old)
+	d.Run("purse credit", with(purse, "amount", "1"))
 }

@@ -18,7 +18,7 @@ const (
 	sourceGenerate = "generate"
 	sourceExisting = "existing"
 
-	noBytes = "A key in an HSM cannot be exported or loaded into a SAM, and the vault's backups do not hold it: back the HSM up with its vendor's tools."
+	noBytes = "A key in an HSM cannot be exported, packaged for a till or loaded into a SAM as it is, and the vault's backups do not hold it: back the HSM up with its vendor's tools."
 )
 
 // tokensIn lists the HSMs that hold keys in use.

@@ -77,7 +77,7 @@ func rotationNotices(d *app.Desk, list []keyring.Info) []app.Notice {
 			Severity: app.Info, Title: "Key " + key.Name + " is due for rotation", Text: "Its rotation date is " + key.RotateBy + ".",
 			Actions: []app.Action{{Label: "Rotate it", Command: "key rotate", Values: name}, {Label: "Change the date", Command: "key schedule", Values: name}},
 		}
-		if livesOnCards(key) {
+		if key.Usage == keyring.SAM {
 			notice.Actions[0] = app.Action{Label: "See what depends on it", Command: "key show", Values: name}
 		}
 		if key.RotateBy < today {
@@ -87,12 +87,6 @@ func rotationNotices(d *app.Desk, list []keyring.Info) []app.Notice {
 		notices = append(notices, notice)
 	}
 	return notices
-}
-
-// livesOnCards reports whether a key's new generation must be brought to SAMs
-// or purses, which is the work of their own system's rotation.
-func livesOnCards(key keyring.Info) bool {
-	return key.Usage == keyring.SAM || key.Usage == keyring.Purse
 }
 
 func rotateJob() app.Job {
@@ -113,10 +107,10 @@ func planRotate(r *app.Run) (*app.Plan, error) {
 		return nil, err
 	}
 	last := all.newest()
-	if livesOnCards(last) {
+	if last.Usage == keyring.SAM {
 		return nil, &app.Problem{
-			What:   fmt.Sprintf("The key %q is rotated together with its SAMs or purses", last.Name),
-			Advice: "Use the rotation wizard of its card system, which also brings the new generation to them.",
+			What:   fmt.Sprintf("The key %q is rotated together with its SAMs", last.Name),
+			Advice: "Use the rotation wizard under SAMs, which also brings the new generation to them.",
 		}
 	}
 	id := cmp.Or(keyring.IDOf(r.In), last.ID)
@@ -156,6 +150,7 @@ var partners = map[string]string{
 	keyring.IMKAC:     "the system that authorises the cards' transactions",
 	keyring.IMKSMI:    "the system that sends scripts to the cards",
 	keyring.IMKSMC:    "the system that sends scripts to the cards",
+	keyring.Purse:     "every other till, in a new package. Purses get it when they are re-keyed",
 	keyring.KBPK:      "the other end of your key blocks",
 }
 

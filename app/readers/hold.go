@@ -27,11 +27,11 @@ func (s *system) Hold(ctx context.Context, name string, use func(apdu.Card) erro
 	defer done()
 	card, err := s.await(ctx, name)
 	if err != nil {
-		return about(name, err)
+		return err
 	}
 	defer card.release()
 	if err := card.Reset(); err != nil {
-		return about(name, err)
+		return err
 	}
 	alive, stop := context.WithCancel(context.WithoutCancel(ctx))
 	defer stop()

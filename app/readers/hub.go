@@ -11,9 +11,6 @@ import (
 
 var errReleased = errors.New("the card was used after its job had given it back")
 
-// about names the reader in an error.
-func about(reader string, err error) error { return fmt.Errorf("reader %q: %w", reader, err) }
-
 // turns lets one Hold at a time have each reader.
 type turns struct {
 	mu    sync.Mutex

@@ -65,7 +65,7 @@ func (v *Virtual) Unplug(name string) {
 func (v *Virtual) Insert(name string, card apdu.Card) error {
 	s := v.slot(name)
 	if s == nil {
-		return about(name, ErrNoReader)
+		return fmt.Errorf("%w: %q", ErrNoReader, name)
 	}
 	s.contacts.Lock()
 	defer s.contacts.Unlock()
@@ -139,16 +139,16 @@ func (v *Virtual) Hold(ctx context.Context, name string, use func(apdu.Card) err
 	defer done()
 	s := v.slot(name)
 	if s == nil {
-		return about(name, ErrNoReader)
+		return ErrNoReader
 	}
 	v.mu.Lock()
 	card := &virtualCard{hub: v, slot: s, card: s.card, atr: s.atr, insertion: s.insertion}
 	v.mu.Unlock()
 	if card.card == nil {
-		return about(name, ErrNoCard)
+		return ErrNoCard
 	}
 	if err := card.Reset(); err != nil {
-		return about(name, err)
+		return err
 	}
 	defer card.release()
 	return use(card)
