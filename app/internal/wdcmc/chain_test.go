@@ -223,11 +223,14 @@ func TestRotationAndRetirementFinishAfterAPull(t *testing.T) {
 
 func TestTrainingDesk(t *testing.T) {
 	base := apptest.New(t, modules()...)
-	d, tray, err := training.Open(t.TempDir(), base.Catalog, training.Options{User: "agent", Vault: storage.Options{Cheap: true}})
+	d, tray, err := training.Open(t.TempDir(), base.Catalog, training.Options{Vault: storage.Options{Cheap: true}})
 	equal(t, err, nil)
 	defer func() { equal(t, d.Lock(), nil) }()
 	equal(t, errors.Join(tray.Insert(app.TrainingCardReader, "NCMC transit card"), tray.Insert(app.TrainingSAMReader, "WD-CMC Debit SAM (PIN 1234)")), nil)
 	done, err := d.Perform(t.Context(), "purse debit", app.Request{In: app.Values{"profile": "Transit card", "sam-pin": "1234", "amount": "20"}}, app.Consent{})
 	equal(t, err, nil)
 	mentions(t, string(done.JSON), `"130.00"`)
+	notices, err := d.Notices()
+	equal(t, len(notices), 0)
+	equal(t, err, nil)
 }

@@ -78,29 +78,29 @@ func limitFieldName(purpose wdcmc.Purpose) string {
 func limitFields() []app.Field {
 	trades := func(_ *app.Desk, in app.Values) bool { return typeOf(in).Trades() }
 	fields := []app.Field{{
-		Name: currencyField, Label: "Currency", Help: "Of the limits, as in the cards' profile.", Default: "INR",
+		Name: currencyField, Label: "Currency", Help: "As in the cards' profile.", Default: "INR",
 		When:  func(_ *app.Desk, in app.Values) bool { return slices.ContainsFunc(limitedPurposes, typeOf(in).Serves) },
 		Check: func(code string, _ app.Values) error { _, err := money.LookupCurrency(code); return err },
 	}}
 	for _, purpose := range limitedPurposes {
 		field := app.Field{
-			Name: limitFieldName(purpose), Label: "Largest " + purpose.Title(), Help: "The most that one transaction may move.",
+			Name: limitFieldName(purpose), Label: "Largest " + purpose.Title(), Help: "In one transaction.",
 			When:  func(_ *app.Desk, in app.Values) bool { return typeOf(in).Serves(purpose) },
 			Check: func(text string, in app.Values) error { _, err := parseLimit(text, in); return err },
 		}
 		if purpose == wdcmc.AutoTopUp {
-			field.Optional, field.Help = true, "Without it, the same as the largest debit."
+			field.Optional, field.Help = true, "If empty, as for a debit."
 		}
 		fields = append(fields, field)
 	}
 	return append(fields,
 		app.Field{
-			Name: counterField, Label: "Usage counter", Help: "The SAM blocks itself for good after this many transactions.",
+			Name: counterField, Label: "Usage counter", Help: "Transactions until it blocks itself.",
 			Kind: app.Number, Default: "1000000", Min: 1, Max: math.MaxInt32, When: trades,
 		},
 		app.Field{
 			Name: terminalField, Label: "Terminal (TRP)", Optional: true, When: trades,
-			Help:  "Eight hex digits: the only terminal that the SAM will serve. Without it, this desk.",
+			Help:  "The only one that it will serve, in eight hex digits. If empty, this desk.",
 			Check: func(text string, _ app.Values) error { _, err := parseTerminal(text); return err },
 		},
 	)
@@ -170,7 +170,7 @@ func planCreate(r *app.Run) (plan *app.Plan, err error) {
 			return err
 		}
 		if plan, err = m.review(sam); err == nil {
-			plan.AddFact("Keys from", master.name())
+			plan.AddFact("Keys from", master.name()+", of key family "+f.ID.String())
 		}
 		return err
 	})
@@ -197,8 +197,8 @@ func describeWorking(r *app.Run, plan *app.Plan, want detail, f family) {
 	for _, purpose := range want.Type.Purposes() {
 		purposes = append(purposes, purpose.Title())
 	}
-	plan.AddFact("Keys", strings.Join(purposes, ", ")+"; two of each")
-	plan.Facts = append(plan.Facts, want.facts()...)
+	plan.AddFact("Keys", strings.Join(purposes, ", ")+"; two of each, with "+setNames(want.Usable)+" unlocked")
+	plan.Facts = append(plan.Facts, want.limitFacts()...)
 	plan.Assumes = append(plan.Assumes, assumeSharedKey, assumePINs)
 	terminal := terminalName(want.TRP) + " (this desk)"
 	if want.TRP != r.Vault.DeskID() {

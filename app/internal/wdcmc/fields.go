@@ -87,13 +87,13 @@ func pinOf(in app.Values, name string) pin.PIN {
 	return p
 }
 
-// keyChoices lists the 3DES keys of some usages: the newest generation by its
+// keyChoices lists the 3DES keys of a usage: the newest generation by its
 // name, and each older one that still serves as "name#2".
-func keyChoices(usages ...string) func(*app.Desk, app.Values) ([]app.Choice, error) {
+func keyChoices(usage string) func(*app.Desk, app.Values) ([]app.Choice, error) {
 	return func(d *app.Desk, _ app.Values) ([]app.Choice, error) {
 		all, err := keyring.List(d)
 		all = slices.DeleteFunc(all, func(k keyring.Info) bool {
-			return !slices.Contains(usages, k.Usage) || k.Algorithm != keys.TDES || k.State != keyring.Active && k.State != keyring.VerifyOnly
+			return k.Usage != usage || k.Algorithm != keys.TDES || k.State != keyring.Active && k.State != keyring.VerifyOnly
 		})
 		choices := make([]app.Choice, len(all))
 		for i, key := range all {
@@ -160,7 +160,7 @@ func transportKeyField() app.Field {
 		Name: transportField, Label: "Transport key", Kind: app.OneOf, Default: manualKey,
 		Help: "The key that the SAM left the factory with. Import the supplier's with the usage transport.",
 		Choices: func(d *app.Desk, in app.Values) ([]app.Choice, error) {
-			choices, err := keyChoices(keyring.Transport, keyring.SAM)(d, in)
+			choices, err := keyChoices(keyring.Transport)(d, in)
 			return append([]app.Choice{{Value: manualKey, Label: "The example key of the SAM's manual"}}, choices...), err
 		},
 	}

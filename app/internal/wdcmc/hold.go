@@ -193,8 +193,12 @@ func failed(r *app.Run, label wdcmc.Label, kind string, problem *app.Problem) er
 	return problem
 }
 
-// result describes a SAM as its record now stands.
+// result sums up a SAM as its record now stands.
 func result(d *app.Desk, headline, serial string) (app.Result, error) {
 	rec, _, err := findRecord(d, serial)
-	return app.Result{Headline: headline, Facts: rec.Facts(), JSON: app.JSON(rec.SAM)}, err
+	return app.Result{Headline: headline, Facts: factsNamed(rec.Facts(), "Holder", "State", "Keys", "Key family"), JSON: app.JSON(rec.SAM)}, err
+}
+
+func factsNamed(facts []app.Fact, names ...string) []app.Fact {
+	return slices.DeleteFunc(facts, func(f app.Fact) bool { return !slices.Contains(names, f.Name) })
 }

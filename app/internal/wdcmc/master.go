@@ -2,7 +2,6 @@ package wdcmc
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 
 	"samdesk/app"
@@ -20,14 +19,18 @@ func masterJob() app.Job {
 	return app.Job{
 		Command: "wdcmc master", Title: "Create a Master SAM", Screen: app.SAMsScreen, Group: samGroup, Roles: app.Administrators,
 		Summary: "Loads keys from the vault into a blank SAM, from which all other SAMs are made.",
-		Example: `samdesk wdcmc master --sam "ACS ACR39U 00 00" --card-master-key ncmc-sams --set-a-key ncmc-a --set-b-key ncmc-b --yes`,
+		Example: `samdesk wdcmc master --sam "ACS ACR39U 00 00" --card-master-key ncmc-card-master --set-a-key ncmc-set-a --set-b-key ncmc-set-b --yes`,
 		Steps: []app.Step{
 			{
 				Title: "SAM", Text: "The keys reach a Master SAM in clear, so do this at a desk that you trust.",
 				Fields: append([]app.Field{samReader("Holds the blank SAM."), transportKeyField()}, recordFields()...),
 			},
 			{
-				Title: "Keys", Text: "These are triple DES keys with the usage sam, which you generate or import under Keys. Set A is used first, and set B stands by.",
+				Title: "Card master key", Text: "A Master SAM needs three triple DES keys with the usage sam. Generate or import them under Keys.",
+				Fields: []app.Field{keyField(cardMasterField, "Card master key", "16 bytes. It replaces the transport key in this SAM and in all that are made from it.")},
+			},
+			{
+				Title: "Key sets", Text: "Cards' keys descend from these. Set A is used first, and set B stands by.",
 				Fields: masterKeyFields(),
 			},
 		},
@@ -44,7 +47,6 @@ func keyFieldName(prefix string, set wdcmc.Set) string { return setFieldName(pre
 func masterKeyFields() []app.Field {
 	derived := func(_ *app.Desk, in app.Values) bool { return !in.Bool(separateField) }
 	fields := []app.Field{
-		keyField(cardMasterField, "Card master key", "16 bytes. It replaces the transport key in this SAM and in all that are made from it."),
 		{Name: separateField, Label: "Choose a key for each purpose", Help: "For a scheme whose super master keys you were given.", Kind: app.Switch},
 	}
 	for _, set := range wdcmc.Sets() {
@@ -58,7 +60,7 @@ func masterKeyFields() []app.Field {
 		}
 	}
 	fields = append(fields, app.Field{
-		Name: renewField, Label: "New keys for set", Kind: app.OneOf, Optional: true, When: derived,
+		Name: renewField, Label: "New keys for set", Kind: app.OneOf, Optional: true, Advanced: true, When: derived,
 		Help:    "After a rotation: the old set's vault key gets a new generation, which becomes the standby.",
 		Choices: app.Fixed(app.Choice{Value: wdcmc.SetA.String()}, app.Choice{Value: wdcmc.SetB.String()}),
 	})
@@ -89,7 +91,8 @@ func planMaster(r *app.Run) (*app.Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	m, err := newMaking(r, detail{Family: k.family.ID, Type: wdcmc.MasterSAM}, k.cardMaster)
+	want := detail{Family: k.family.ID, Type: wdcmc.MasterSAM, Choices: answers(r)}
+	m, err := newMaking(r, want, k.cardMaster)
 	if err != nil {
 		return nil, err
 	}
@@ -113,42 +116,4 @@ func planMaster(r *app.Run) (*app.Plan, error) {
 	m.also, err = placeFamily(r, k.family, plan)
 	m.also = append(m.also, k.saveRenewed)
 	return plan, err
-}
-
-// placeFamily relates a Master SAM's keys to the known families, says in the
-// plan what that means for issued cards, and returns what must be saved.
-func placeFamily(r *app.Run, f family, plan *app.Plan) ([]commit, error) {
-	families, err := app.LoadAll(r.Desk, familyTable)
-	if err != nil {
-		return nil, err
-	}
-	if slices.ContainsFunc(families, func(known family) bool { return known.ID == f.ID }) {
-		plan.AddFact("Key family", f.ID.String()+", which exists: this Master SAM serves its SAMs too")
-		return nil, nil
-	}
-	plan.AddFact("Key family", f.ID.String()+" (new)")
-	replaced, _, err := findRecord(r.Desk, r.In[replacesField])
-	var commits []commit
-	for _, old := range families {
-		shared := slices.DeleteFunc(wdcmc.Sets(), func(set wdcmc.Set) bool { return old.Sets[set].Fingerprint != f.Sets[set].Fingerprint })
-		switch {
-		case old.Successor != nil, len(shared) == 0 && old.ID != replaced.Family:
-			continue
-		case !slices.Contains(shared, old.InUse):
-			plan.Warnings = append(plan.Warnings, fmt.Sprintf("Key family %s uses set %s, which these keys do not keep. SAMs made from this Master SAM start on a set that the old tills do not use, and serve issued cards only if those have it. To change keys without a break, rotate first and keep the set in use.", old.ID, old.InUse))
-			if len(shared) > 0 && !old.Rotated {
-				f.InUse = shared[0]
-			}
-		default:
-			f.InUse, f.Rotated = old.InUse, old.Rotated && len(shared) == len(wdcmc.Sets())
-			plan.AddFact("Issued cards", fmt.Sprintf("keep working: set %s is that of key family %s, and stays in use", f.InUse, old.ID))
-		}
-		plan.AddFact("Takes over from", "key family "+old.ID.String()+", whose SAMs are then to be replaced and retired")
-		old.Successor = &f.ID
-		commits = append(commits, old.put)
-	}
-	if len(families) > 0 && len(commits) == 0 {
-		plan.Warnings = append(plan.Warnings, "These keys are those of no family in use, so SAMs made from this Master SAM serve none of the cards issued so far.")
-	}
-	return append(commits, f.put), err
 }

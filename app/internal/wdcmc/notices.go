@@ -3,6 +3,7 @@ package wdcmc
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -61,11 +62,13 @@ func noticesOf(rec record) []app.Notice {
 
 // replaceAction makes another SAM like this one.
 func replaceAction(rec record) app.Action {
-	in := app.Values{replacesField: rec.Serial, holderField: rec.Holder}
+	in := app.Values{}
+	maps.Copy(in, rec.Choices)
+	in[replacesField], in[holderField] = rec.Serial, rec.Holder
 	if rec.Type == wdcmc.MasterSAM {
 		return app.Action{Label: "Make a replacement", Command: "wdcmc master", Values: in}
 	}
-	if in[typeField] = role(rec.Type); rec.TRP != 0 {
+	if in[typeField] = role(rec.Type); rec.TRP != 0 && rec.Type.Trades() {
 		in[terminalField] = terminalName(rec.TRP)
 	}
 	for purpose, limit := range rec.Limits {

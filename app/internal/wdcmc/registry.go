@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 
 	"samdesk/app"
@@ -35,6 +34,8 @@ type detail struct {
 	// Blocked lists the PINs that the SAM has reported as blocked.
 	Blocked    []wdcmc.Credential `json:"blocked,omitempty"`
 	ReplacedBy string             `json:"replaced_by,omitempty"`
+	// Choices are the answers that chose a Master SAM's keys.
+	Choices app.Values `json:"choices,omitempty"`
 	// Transport and TransportFirst serve a build that was interrupted.
 	Transport      fleet.Holding `json:"transport,omitzero"`
 	TransportFirst bool          `json:"transport_first,omitempty"`
@@ -128,11 +129,7 @@ func (d detail) facts() []app.Fact {
 	if d.TRP != 0 && d.Type.Trades() {
 		result.AddFact("Terminal", terminalName(d.TRP))
 	}
-	for _, purpose := range limitedPurposes {
-		if limit, ok := d.Limits[purpose]; ok {
-			result.AddFact("Largest "+purpose.Title(), d.Currency.Display(limit))
-		}
-	}
+	result.Facts = append(result.Facts, d.limitFacts()...)
 	for _, pin := range d.Blocked {
 		result.AddFact(string(pin), "blocked")
 	}
@@ -140,6 +137,15 @@ func (d detail) facts() []app.Fact {
 		result.AddFact("Replaced by", d.ReplacedBy)
 	}
 	return result.Facts
+}
+
+func (d detail) limitFacts() (facts []app.Fact) {
+	for _, purpose := range limitedPurposes {
+		if limit, ok := d.Limits[purpose]; ok {
+			facts = append(facts, app.Fact{Name: "Largest " + purpose.Title(), Value: d.Currency.Display(limit)})
+		}
+	}
+	return facts
 }
 
 func setNames(sets []wdcmc.Set) string {
@@ -154,79 +160,4 @@ func terminalName(trp uint32) string { return fmt.Sprintf("%08X", trp) }
 // runsLow reports whether a tenth or less of the usage counter is left.
 func (d detail) runsLow() bool {
 	return d.Type.Trades() && d.Counter > 0 && d.Left <= max(d.Counter/10, 1)
-}
-
-// family is the SAMs that one set of Master SAM keys makes. It names vault
-// keys and holds none, so every role can read it.
-type family struct {
-	ID         wdcmc.ID      `json:"id"`
-	CardMaster fleet.Holding `json:"card_master"`
-	Sets       [2]keySet     `json:"sets"`
-	// InUse is the set that tills should use. Once Rotated, the other is no
-	// longer a standby but an old set, which stays locked.
-	InUse   wdcmc.Set `json:"in_use"`
-	Rotated bool      `json:"rotated"`
-	// Successor is the family with new key values that takes over from this one.
-	Successor *wdcmc.ID `json:"successor,omitempty"`
-}
-
-type keySet struct {
-	Fingerprint wdcmc.ID                        `json:"fingerprint"`
-	Keys        map[wdcmc.Purpose]fleet.Holding `json:"keys"`
-}
-
-var familyTable = storage.Table[family]{In: storage.Common, Name: "wdcmc-families"}
-
-func (f family) put(tx *storage.Tx) error { return familyTable.Put(tx, f.ID.String(), f) }
-
-// familyOf returns the family of a SAM that this vault can look after.
-func familyOf(d *app.Desk, label wdcmc.Label) (family, error) {
-	f, found, err := app.Load(d, familyTable, label.Family.String())
-	if err == nil && !found {
-		err = &app.Problem{
-			What: nameOf(label) + " belongs to key family " + label.Family.String() + ", which this vault does not know", Card: app.Unchanged,
-			Advice: "Use the vault that made its Master SAM. If that is lost, create the Master SAM again with the same keys.",
-		}
-	}
-	return f, err
-}
-
-// usable lists the sets that a new SAM of a type gets unlocked. Cards are given
-// the standby keys too, so that a rotation needs no visit from them.
-func (f family) usable(t wdcmc.Type) []wdcmc.Set {
-	if t == wdcmc.PersonalisationSAM && !f.Rotated {
-		return wdcmc.Sets()
-	}
-	return []wdcmc.Set{f.InUse}
-}
-
-// behind reports whether a SAM has yet to follow the family's rotation.
-func (f family) behind(rec record) bool {
-	return rec.Family == f.ID && f.Rotated && len(rec.Usable) > 0 && !slices.Equal(rec.Usable, []wdcmc.Set{f.InUse})
-}
-
-func (f family) setHoldings(set wdcmc.Set, t wdcmc.Type, note string) []fleet.Holding {
-	var holdings []fleet.Holding
-	for _, purpose := range t.Purposes() {
-		holding, known := f.Sets[set].Keys[purpose]
-		if holding.Note = "set " + set.String() + note; known && !slices.Contains(holdings, holding) {
-			holdings = append(holdings, holding)
-		}
-	}
-	return holdings
-}
-
-func (f family) holdings(d detail) []fleet.Holding {
-	if f.CardMaster.Key == "" {
-		return nil
-	}
-	holdings := []fleet.Holding{f.CardMaster}
-	for _, set := range wdcmc.Sets() {
-		note := ""
-		if len(d.Usable) > 0 && !slices.Contains(d.Usable, set) {
-			note = ", locked"
-		}
-		holdings = append(holdings, f.setHoldings(set, d.Type, note)...)
-	}
-	return holdings
 }

@@ -33,7 +33,7 @@ func planRetire(r *app.Run) (*app.Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	plan := &app.Plan{Facts: rec.Facts(), Button: "Retire the SAM", Sensitive: true}
+	plan := &app.Plan{Facts: factsNamed(rec.Facts(), "Holder", "State", "Keys", "Replaced by"), Button: "Retire the SAM", Sensitive: true}
 	if err := warnOfLastMaster(r.Desk, plan, rec); err != nil {
 		return nil, err
 	}

@@ -200,6 +200,14 @@ func TestNewKeyValuesNeedReplacementSAMs(t *testing.T) {
 	mentions(t, dependants, "1 card of Transit card Generation:1", replacement.Serial+" (combo) Generation:2")
 }
 
+func TestAMasterSAMIsReplacedWithTheSameKeys(t *testing.T) {
+	d := bareDesk(t)
+	old := d.record(d.makeMaster(app.Values{"algorithm": "1"}).serial)
+	d.insert(d.sam, blankSAM())
+	equal(t, d.record(apptest.Decode[fleet.SAM](t, d.follow(replaceAction(old))).Serial).Family, old.Family)
+	mentions(t, d.notice("has been replaced").Title, old.Serial)
+}
+
 func TestAMasterSAMFromSeparateKeysCanBeMadeAgain(t *testing.T) {
 	d := bareDesk(t)
 	in := app.Values{"separate-keys": app.On, "data-a": "010203040506"}

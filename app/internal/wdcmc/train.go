@@ -11,6 +11,9 @@ const (
 	trainingPIN2 = "5678"
 )
 
+// trainingList has the card that training issues, and leaves the sample list whole.
+var trainingList = app.Sample{Name: "transit-card-issued.csv", Data: []byte("can,expiry,auto_top_up\n9999020000000994,2049-12-31,200.00\n")}
+
 // lesson runs a trainer's steps until one fails.
 type lesson struct {
 	app.Trainer
@@ -57,11 +60,14 @@ func trainingLabel(t wdcmc.Type) string {
 func train(t app.Trainer) error {
 	const sam, master, reader = app.TrainingSAMReader, app.TrainingSecondReader, app.TrainingCardReader
 	l := &lesson{Trainer: t}
-	for _, name := range []string{"ncmc-sams", "ncmc-a", "ncmc-b"} {
+	for _, name := range []string{"ncmc-card-master", "ncmc-set-a", "ncmc-set-b"} {
 		l.perform("key generate", app.Values{"name": name, "usage": "sam", "algorithm": "tdes"})
 	}
 	l.take(sim.SAMKind.Name, trainingLabel(wdcmc.MasterSAM), master)
-	l.perform("wdcmc master", app.Values{samField: master, cardMasterField: "ncmc-sams", "set-a-key": "ncmc-a", "set-b-key": "ncmc-b", holderField: "The safe"})
+	l.perform("wdcmc master", app.Values{
+		samField: master, holderField: "The safe",
+		cardMasterField: "ncmc-card-master", "set-a-key": "ncmc-set-a", "set-b-key": "ncmc-set-b",
+	})
 	for _, kind := range workingTypes {
 		l.take(sim.SAMKind.Name, trainingLabel(kind.Type), sam)
 		l.perform("wdcmc create", app.Values{
@@ -69,10 +75,11 @@ func train(t app.Trainer) error {
 			"credit-limit": "1000.00", "debit-limit": "500.00", "pin1": trainingPIN1, "pin2": trainingPIN2,
 		})
 	}
-	profile := l.file(sampleProfile)
+	l.file(sampleList)
+	profile, list := l.file(sampleProfile), l.file(trainingList)
 	l.take(sim.CardKind.Name, "NCMC transit card", reader)
 	l.insert(sam, trainingLabel(wdcmc.PersonalisationSAM))
-	l.perform("issue", app.Values{"profile": profile, "input": l.file(sampleList), cardField: reader, samField: sam, masterField: master, "count": "1"})
+	l.perform("issue", app.Values{"profile": profile, "input": list, cardField: reader, samField: sam, masterField: master})
 	l.insert(sam, trainingLabel(wdcmc.CreditSAM))
 	l.perform("purse credit", app.Values{"profile": profile, cardField: reader, samField: sam, "sam-pin": trainingPIN1, "amount": "150.00"})
 	l.take(sim.SAMKind.Name, "", "")
