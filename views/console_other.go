@@ -3,3 +3,5 @@
 package views
 
 func releaseConsole() {}
+
+func alert(string) {}

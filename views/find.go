@@ -58,7 +58,9 @@ func matching(jobs []app.Job, text string) []app.Job {
 	return append(best, rest...)
 }
 
+// mentions reports whether each of the words starts a word of the texts.
 func mentions(words string, texts ...string) bool {
-	text := strings.ToLower(strings.Join(texts, " "))
-	return !slices.ContainsFunc(strings.Fields(strings.ToLower(words)), func(word string) bool { return !strings.Contains(text, word) })
+	text := " " + strings.ToLower(strings.NewReplacer("-", " ", "(", " ").Replace(strings.Join(texts, " ")))
+	words = strings.ReplaceAll(words, "-", " ")
+	return !slices.ContainsFunc(strings.Fields(strings.ToLower(words)), func(word string) bool { return !strings.Contains(text, " "+word) })
 }

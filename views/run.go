@@ -24,6 +24,7 @@ import (
 func Run(desk *app.Desk, tray *training.Tray) error {
 	fyneapp.SetMetadata(fyne.AppMetadata{ID: id, Name: "Samdesk", Icon: assets.WindowIcon(), Migrations: map[string]bool{"fyneDo": true}})
 	gui := fyneapp.NewWithID(id)
+	fyne.SetCurrentApp(stillApp{gui})
 	gui.Settings().SetTheme(assets.Theme(assets.System))
 	frame, err := openFrame(gui)
 	if err != nil {
@@ -36,6 +37,7 @@ func Run(desk *app.Desk, tray *training.Tray) error {
 		gui.Run()
 	} else {
 		err = noOpenGL()
+		alert(err.Error())
 	}
 	// The window can also end by a signal. A card in hand is still finished.
 	stop()
@@ -44,6 +46,16 @@ func Run(desk *app.Desk, tray *training.Tray) error {
 }
 
 const id = "app.samdesk"
+
+// stillApp turns Fyne's animations off. A fading cursor repaints the whole
+// window many times a second, all day at a till.
+type stillApp struct{ fyne.App }
+
+func (a stillApp) Settings() fyne.Settings { return stillSettings{a.App.Settings()} }
+
+type stillSettings struct{ fyne.Settings }
+
+func (stillSettings) ShowAnimations() bool { return false }
 
 // quietly keeps Fyne's log of a failure from burying the plain message.
 func quietly(do func()) {

@@ -29,8 +29,8 @@ func newSAMsScreen(c *screen.Context) screen.Panel {
 			return append([]ui.Cell{{Text: s.Serial, Mono: true}, {Text: word(s.Role)}, samState(s.SAM)}, ui.Cells(s.System, s.Holder, s.Generations(), day)...)
 		},
 		details: func(s known) (string, fyne.CanvasObject) {
-			facts := slices.DeleteFunc(s.Facts(), func(f app.Fact) bool { return f.Name == "State" || f.Name == "Role" })
-			return word(s.Role) + " SAM", ui.Column(stateBadge(samState(s.SAM)), c.Actions(s.actions), ui.StackedFacts(screen.Facts(facts)...))
+			facts := slices.DeleteFunc(s.Facts(), func(f app.Fact) bool { return slices.Contains([]string{"System", "Serial", "Role", "State"}, f.Name) })
+			return word(s.Role) + " SAM", ui.Column(ui.Row(stateBadge(samState(s.SAM)), ui.Grow(ui.Caption(s.ID()))), c.Actions(s.actions), ui.StackedFacts(screen.Facts(facts)...))
 		},
 		empty: ui.Empty(assets.Chip, "No SAMs yet", "Put a blank SAM in a reader, then choose its system under “Set up and rotate”."),
 	}

@@ -47,7 +47,7 @@ func TestKeysAreEnteredInComponentsAndShownByCheckValue(t *testing.T) {
 	w.See("No keys yet")
 	w.Press("Enter components")
 	w.Fill("Name", "kmc")
-	w.Press("Opens blank cards for personalisation (kmc)")
+	w.Choose("Usage", "(kmc)")
 	w.Press("Triple DES")
 	w.Press("Next")
 	w.Fill("Key in hex", "11111111111111112222222222222222")

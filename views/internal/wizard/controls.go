@@ -14,9 +14,6 @@ import (
 	"samdesk/views/internal/ui"
 )
 
-// mostRadios is how many choices are shown at once. More go into a drop-down list.
-const mostRadios = 8
-
 // control builds the widget for the question's kind, holding its answer.
 func (q *question) control() fyne.CanvasObject {
 	switch {
@@ -35,7 +32,7 @@ func (q *question) control() fyne.CanvasObject {
 	case q.Kind == app.OneOf && q.Multiple:
 		return q.several()
 	case q.Kind == app.OneOf:
-		return pick(q.withNone(), q.value(), q.set)
+		return q.pick(q.withNone(), q.value(), q.set)
 	case q.Kind == app.InputFile && len(q.choices) > 0 && !q.Multiple:
 		return q.choiceOrFile()
 	case q.Kind == app.InputFile, q.Kind == app.OutputFile, q.Kind == app.Folder:
@@ -112,7 +109,7 @@ func (q *question) choiceOrFile() fyne.CanvasObject {
 	file := q.path(entry)
 	file.Hidden = chosen != aFile
 	choices := append(q.withNone(), app.Choice{Value: aFile, Label: "Another file…"})
-	return ui.Spaced(6, pick(choices, chosen, func(value string) {
+	return ui.Spaced(6, q.pick(choices, chosen, func(value string) {
 		ui.SetVisible(file, value == aFile)
 		if value == aFile {
 			value = entry.Text
@@ -217,8 +214,13 @@ func (q *question) withNone() []app.Choice {
 	return slices.Clone(q.choices)
 }
 
-func pick(choices []app.Choice, chosen string, changed func(string)) fyne.CanvasObject {
-	if len(choices) > mostRadios {
+// pick shows the choices at once where the step has room for them, or where a
+// drop-down list would cut their words.
+func (q *question) pick(choices []app.Choice, chosen string, changed func(string)) fyne.CanvasObject {
+	const few, most, longLabel = 3, 10, 55
+	roomy := len(slices.DeleteFunc(slices.Clone(q.form.questions), func(other *question) bool { return other.Advanced || other.CommandOnly })) <= 2
+	wordy := slices.ContainsFunc(choices, func(choice app.Choice) bool { return len(labelOf(choice)) > longLabel })
+	if len(choices) > most || len(choices) > few && !roomy && !wordy {
 		return dropDown(choices, chosen, changed)
 	}
 	options := make([]ui.Option, len(choices))
