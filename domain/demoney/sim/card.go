@@ -107,10 +107,10 @@ func New(variant Variant, random io.Reader) *Card {
 
 // NewLoaded returns a card that has Demoney's code but no instance (4.1).
 func NewLoaded(variant Variant, random io.Reader) *Card {
-	c := &Card{memory: memory{Variant: variant}, random: random}
+	c := &Card{memory: memory{Variant: variant, DomainKeys: map[byte]*keySet{}}, random: random}
 	copy(c.memory.Serial[:], c.draw(len(c.memory.Serial)))
 	if variant != StandAlone {
-		c.memory.DomainKeys = map[byte]*keySet{factoryKeyVersion: newKeySet(bytes.Repeat([]byte(factoryKey), 3))}
+		c.memory.DomainKeys[factoryKeyVersion] = newKeySet(bytes.Repeat([]byte(factoryKey), 3))
 		c.memory.PIN = holderPIN{Digits: "0000", Limit: factoryPINTries, Left: factoryPINTries}
 	}
 	return c
