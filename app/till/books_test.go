@@ -54,7 +54,7 @@ func TestAShiftsCashSurvivesPulledCards(t *testing.T) {
 	c.Run("shift open", app.Values{"float": "125 EUR; 10 USD"})
 	c.balance()
 	c.Fails("shift close", app.Values{"counted": "120 EUR"}, "USD")
-	c.Fails("shift close", app.Values{"counted": "120"}, "name each currency")
+	c.Fails("shift close", app.Values{"counted": "120"}, `"0.00 EUR; 0.00 USD"`)
 	equal(t, c.closeShift("120 eur;10USD"), "[{EUR 120.00 0.00} {USD 10.00 0.00}]")
 	contains(t, fmt.Sprint(c.Run("shift list", nil).Table.Rows), "0.50 EUR short", "exact in EUR and exact in USD")
 
@@ -64,6 +64,15 @@ func TestAShiftsCashSurvivesPulledCards(t *testing.T) {
 	equal(t, strings.Count(c.read("shift.csv"), "\n"), 6)
 	c.NeverShown("739158", "BE68539007547034")
 	contains(t, c.pdfText("shift.pdf"), "Cash expected 125.00 EUR", "Difference -0.50 EUR", "Debit 3.50 EUR Done", "transaction number is still")
+}
+
+func TestADeskWithTwoCurrenciesAsksWhichTheFloatIsIn(t *testing.T) {
+	c := newDesk(t)
+	dollars := strings.NewReplacer("EUR", "USD", "Canteen", "Kiosk").Replace(c.read("canteen.toml"))
+	c.Run("product add", app.Values{"file": c.File("kiosk.toml", dollars)})
+	c.Fails("shift open", app.Values{"float": "5"}, "Currency", "required")
+	c.Run("shift open", app.Values{"float": "5", "currency": "USD"})
+	equal(t, c.closeShift("6"), "[{USD 5.00 1.00}]")
 }
 
 func TestShiftsBelongToTheirAgents(t *testing.T) {

@@ -14,7 +14,9 @@ import (
 	"samdesk/domain/purse"
 )
 
-// Product is a profile whose cards the till takes.
+// Product is a profile whose cards the till takes. The Till screen turns to it
+// when its module recognises a card with an action for that screen whose
+// "profile" is the product's name.
 type Product interface {
 	app.Product
 	Terms() Terms

@@ -1,7 +1,7 @@
 package till
 
 import (
-	"errors"
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -137,7 +137,7 @@ func parseCash(text string, usual []money.Currency) ([]cash, error) {
 		case len(usual) == 1:
 			c.currency = usual[0]
 		default:
-			err = errors.New(`name each currency, as in "120.50 EUR" or "120.50 EUR; 30 USD"`)
+			err = fmt.Errorf("name each currency, as in %q", cashPattern(usual))
 		}
 		if err == nil {
 			c.amount, err = c.currency.Parse(digits)
@@ -151,4 +151,12 @@ func parseCash(text string, usual []money.Currency) ([]cash, error) {
 		all = append(all, c)
 	}
 	return all, nil
+}
+
+func cashPattern(currencies []money.Currency) string {
+	parts := make([]string, len(currencies))
+	for i, currency := range currencies {
+		parts[i] = currency.Display(0)
+	}
+	return cmp.Or(strings.Join(parts, "; "), "0.00 EUR")
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"unicode"
 
 	"samdesk/app"
 	"samdesk/app/product"
@@ -34,34 +35,60 @@ func usualCurrencies(d *app.Desk) ([]money.Currency, error) {
 	return currencies, errors.Join(productErr, err)
 }
 
-func openShiftJob() app.Job {
-	float := app.Field{
+func floatField() app.Field {
+	return app.Field{
 		Name: "float", Label: "Cash in the drawer",
 		Help: `The opening float, such as 100.00. With several currencies: "100.00 EUR; 50 USD".`,
 	}
+}
+
+// currencyField is asked only where the float could be in several.
+func currencyField() app.Field {
+	return app.Field{
+		Name: "currency", Label: "Currency", Help: "The float's, on a desk that takes several.", Kind: app.OneOf,
+		Choices: func(d *app.Desk, _ app.Values) ([]app.Choice, error) {
+			usual, err := usualCurrencies(d)
+			choices := make([]app.Choice, len(usual))
+			for i, currency := range usual {
+				choices[i].Value = currency.Code
+			}
+			return choices, err
+		},
+		When: func(d *app.Desk, in app.Values) bool {
+			usual, err := usualCurrencies(d)
+			return err == nil && len(usual) > 1 && !strings.ContainsFunc(in["float"], unicode.IsLetter)
+		},
+	}
+}
+
+func openShiftJob() app.Job {
 	return app.Job{
 		Command: "shift open", Title: "Open a shift", Screen: app.TillScreen, Group: shiftGroup, Roles: app.Agents,
 		Summary: "Starts your shift, so that its cash can be compared with its payments at the end.",
 		Example: "samdesk shift open --float 100.00",
-		Steps:   app.Ask("Opening float", float),
-		Do: func(r *app.Run) (app.Result, error) {
-			usual, err := usualCurrencies(r.Desk)
-			if err != nil {
-				return app.Result{}, err
-			}
-			floats, err := parseCash(r.In["float"], usual)
-			if err != nil {
-				return app.Result{}, &app.FieldError{Field: float, Err: err}
-			}
-			shift, err := update(r.Desk, func(tx *storage.Tx) (Shift, error) { return openShift(r.Desk, tx, floats) })
-			if err != nil {
-				return app.Result{}, err
-			}
-			result := shift.result()
-			result.Table, result.Next = nil, []app.Action{{Label: "Go to the till", Screen: app.TillScreen}}
-			return result, nil
-		},
+		Steps:   app.Ask("Opening float", floatField(), currencyField()),
+		Plan:    planOpening,
 	}
+}
+
+func planOpening(r *app.Run) (*app.Plan, error) {
+	usual, err := usualCurrencies(r.Desk)
+	if err != nil {
+		return nil, err
+	}
+	floats, err := parseCash(r.In["float"]+" "+r.In["currency"], usual)
+	if err != nil {
+		return nil, &app.FieldError{Field: floatField(), Err: err}
+	}
+	return &app.Plan{Do: func() (app.Result, error) {
+		shift, err := update(r.Desk, func(tx *storage.Tx) (Shift, error) { return openShift(r.Desk, tx, floats) })
+		if err != nil {
+			return app.Result{}, err
+		}
+		result := shift.result()
+		result.Table = nil
+		return result, nil
+	}}, nil
 }
 
 func openShift(d *app.Desk, tx *storage.Tx, floats []cash) (Shift, error) {
