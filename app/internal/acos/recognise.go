@@ -125,7 +125,7 @@ func sightCard(d *app.Desk, reader string, held apdu.Card) (*app.Sighting, bool,
 			sighting.Actions = []app.Action{{Label: "Re-key it", Command: "acos rekey", Values: here}}
 		}
 		if card.Currency() != 0 && card.State == keyset.InService {
-			sighting.Actions = append(sighting.Actions, app.Action{Label: "Go to the till", Screen: app.TillScreen})
+			sighting.Actions = append(sighting.Actions, tillAction(d, set.Name, card.Currency()))
 		}
 		sighting.Facts = append(sighting.Facts, app.Fact{Name: "Key set", Value: set.Name}, app.Fact{Name: "Generation", Value: generation})
 	}

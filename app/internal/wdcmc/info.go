@@ -185,7 +185,8 @@ func sightCard(d *app.Desk, reader string, card apdu.Card) (*app.Sighting, error
 			return &app.Sighting{Title: "NCMC card " + data.CAN.String()}, nil
 		default:
 			return &app.Sighting{
-				Title: "NCMC card " + data.CAN.String(), Facts: p.facts(data), Actions: []app.Action{{Label: "Go to the till", Screen: app.TillScreen}},
+				Title: "NCMC card " + data.CAN.String(), Facts: p.facts(data),
+				Actions: []app.Action{{Label: "Go to the till", Screen: app.TillScreen, Values: app.Values{"profile": p.name}}},
 			}, nil
 		}
 	}
