@@ -22,6 +22,13 @@ type Product struct {
 	Epoch                Epoch
 	Currency             money.Currency
 	MaxBalance, MaxDebit money.Amount
+	// AutoLoadBelow is the balance under which a card gets its auto top-up.
+	// Zero is the amount of that top-up.
+	AutoLoadBelow money.Amount
+}
+
+func (p Product) dueAutoLoad(data PurseData) bool {
+	return data.AutoLoad > 0 && data.Balance < cmp.Or(p.AutoLoadBelow, data.AutoLoad)
 }
 
 // Purse is an NCMC card with the SAM that serves it.
@@ -95,7 +102,7 @@ func (p *Purse) Read() (purse.State, error) {
 	if err := p.unusable(data); err != nil {
 		state.Unusable = err.Error()
 	}
-	if state.Sources = []purse.Source{purse.Cash}; data.AutoLoad > 0 {
+	if state.Sources = []purse.Source{purse.Cash}; p.Product.dueAutoLoad(data) {
 		state.Sources, state.AutoLoadAmount = append(state.Sources, purse.AutoLoad), data.AutoLoad
 	}
 	return state, nil
@@ -185,6 +192,8 @@ func (p *Purse) allowed(purpose Purpose, amount money.Amount, data PurseData) er
 		return fmt.Errorf("the purse holds only %s", show(data.Balance))
 	case purpose != Debit && data.Balance+amount > p.Product.MaxBalance:
 		return fmt.Errorf("the purse holds at most %s", show(p.Product.MaxBalance))
+	case purpose == AutoTopUp && !p.Product.dueAutoLoad(data):
+		return errors.New("the card is not due an auto top-up")
 	case purpose == AutoTopUp && amount != data.AutoLoad:
 		return fmt.Errorf("the card's auto top-up is %s", show(data.AutoLoad))
 	}

@@ -38,10 +38,11 @@ func TestFromBlankSAMsToAVerifiedDebit(t *testing.T) {
 	if debit.Balance != 48750 || topUp.Balance != 68750 || state.Balance != 68750 || *p.Terminal.Info().Counter != 998 {
 		t.Fatalf("got %+v, %+v, %+v", debit, topUp, state)
 	}
+	wantError(t, flows["auto top-up"](p, proceed), "not due")
 	if e := state.Log[1]; len(state.Log) != 3 || e.Type != purse.Debit || e.Amount != 1250 || e.Balance != 48750 || !e.Time.Equal(now) {
 		t.Errorf("got log %+v", state.Log)
 	}
-	if state.ID[:17] != "999902******0010/" || len(state.Sources) != 2 || state.AutoLoadAmount != 20000 || state.Unusable != "" {
+	if state.ID[:17] != "999902******0010/" || len(state.Sources) != 1 || state.AutoLoadAmount != 0 || state.Unusable != "" {
 		t.Errorf("got %+v", state)
 	}
 }

@@ -31,7 +31,7 @@ var (
 	can        = wdcmc.CAN(testkit.Bytes("9999020000000010"))
 	product    = wdcmc.Product{
 		Layout: wdcmc.DefaultLayout(), Epoch: wdcmc.DefaultEpoch(),
-		Currency: money.Currency{Code: "INR", Number: 356, Decimals: 2}, MaxBalance: 200000, MaxDebit: 60000,
+		Currency: money.Currency{Code: "INR", Number: 356, Decimals: 2}, MaxBalance: 200000, MaxDebit: 60000, AutoLoadBelow: 60000,
 	}
 	holder       = wdcmc.Holder{CAN: can, Created: 11000, Expires: 13000, AutoLoad: 20000}
 	workingTypes = []wdcmc.Type{wdcmc.PersonalisationSAM, wdcmc.CreditSAM, wdcmc.DebitSAM, wdcmc.ProductSAM, wdcmc.ComboSAM}

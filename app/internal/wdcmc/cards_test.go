@@ -59,12 +59,25 @@ func TestAnotherLayoutWorksFromIssueToDebit(t *testing.T) {
 	d := newDesk(t)
 	d.profile = d.File("own.toml", strings.NewReplacer(
 		`key_file = "02"`, "key_file = \"07\"\nkey_numbers = { debit = [\"21\", \"31\"] }", "1995-01-01T00:00:00+08:00", "2020-01-01T00:00:00+05:30",
+		`max_debit =`, `auto_top_up_below =`,
 	).Replace(string(sampleProfile.Data)))
 	card := d.issue(d.make("personalisation"))
 	mentions(t, saved(t, card), `"Ref":[7,33]`)
 	d.make("combo")
 	d.pay("credit", "5")
 	equal(t, d.pay("debit", "2"), "3.00")
+	for _, balance := range []string{"203.00", "403.00", "603.00"} {
+		mentions(t, string(d.Run("purse credit", d.in(app.Values{"source": "auto-load"})).JSON), balance)
+	}
+	d.Fails("purse credit", d.in(app.Values{"source": "auto-load"}), "not changed")
+}
+
+func TestSeveralReadersShareTheSAMs(t *testing.T) {
+	d := newDesk(t)
+	d.make("personalisation")
+	d.insert(d.card, blankCard())
+	d.insert(apptest.Third, blankCard())
+	mentions(t, d.Run("issue", d.in(app.Values{"reader": d.card + "\n" + apptest.Third, "count": "2"})).Headline, "2 cards issued")
 }
 
 func TestIssuingRefusesBeforeItWrites(t *testing.T) {

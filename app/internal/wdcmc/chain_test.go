@@ -31,6 +31,7 @@ func chain(d *desk) {
 	d.insert(d.sam, debit)
 	equal(t, d.pay("debit", "12.50"), "107.50")
 	mentions(t, string(d.Run("purse credit", d.in(app.Values{"source": "auto-load"})).JSON), `"307.50"`)
+	d.Fails("purse credit", d.in(app.Values{"source": "auto-load"}), "not changed")
 
 	d.insert(d.card, lostAnswer{card, 0x34})
 	if _, err := d.Try("purse debit", d.in(app.Values{"amount": "7.50"})); !errors.Is(err, app.ErrInDoubt) {
@@ -43,7 +44,15 @@ func chain(d *desk) {
 	d.insert(d.sam, product)
 	d.Run("ncmc update", d.in(app.Values{"data": "'PASS' 20270131", "offset": "2"}))
 	mentions(t, string(d.Run("ncmc read", d.in()).JSON), `"product_file":"0000504153532027013100`)
+
 	d.Login("admin")
+	d.insert(d.sam, debit)
+	d.Run("wdcmc rotate", d.in())
+	d.Run("wdcmc unblock", d.in(app.Values{"what": "pin2"}))
+	d.Run("wdcmc pin", d.in(app.Values{"which": "pin2", "pin": adminPIN, "new-pin": "2468"}))
+	equal(t, d.pay("debit", "1"), "299.00")
+	d.Run("wdcmc retire", d.in(app.Values{"serial": debit.serial}))
+	mentions(t, string(d.Run("wdcmc info", d.in()).JSON), "blocked")
 	d.NeverShown(cardMasterHex, setAHex, setBHex, agentPIN, adminPIN, firstCAN)
 }
 
@@ -226,10 +235,10 @@ func TestTrainingDesk(t *testing.T) {
 	d, tray, err := training.Open(t.TempDir(), base.Catalog, training.Options{Vault: storage.Options{Cheap: true}})
 	equal(t, err, nil)
 	defer func() { equal(t, d.Lock(), nil) }()
-	equal(t, errors.Join(tray.Insert(app.TrainingCardReader, "NCMC transit card"), tray.Insert(app.TrainingSAMReader, "WD-CMC Debit SAM (PIN 1234)")), nil)
-	done, err := d.Perform(t.Context(), "purse debit", app.Request{In: app.Values{"profile": "Transit card", "sam-pin": "1234", "amount": "20"}}, app.Consent{})
+	equal(t, errors.Join(tray.Insert(app.TrainingCardReader, "NCMC metro card"), tray.Insert(app.TrainingSAMReader, "WD-CMC Credit SAM (PIN 1234)")), nil)
+	done, err := d.Perform(t.Context(), "purse credit", app.Request{In: app.Values{"profile": "NCMC metro card", "sam-pin": "1234", "amount": "20"}}, app.Consent{})
 	equal(t, err, nil)
-	mentions(t, string(done.JSON), `"130.00"`)
+	mentions(t, string(done.JSON), `"20.00"`)
 	notices, err := d.Notices()
 	equal(t, len(notices), 0)
 	equal(t, err, nil)

@@ -17,13 +17,13 @@ const (
 )
 
 var (
-	//go:embed samples/transit-card.toml
+	//go:embed samples/ncmc-card.toml
 	sampleProfileText []byte
-	//go:embed samples/transit-cards.csv
+	//go:embed samples/ncmc-cards.csv
 	sampleListText []byte
 
-	sampleProfile = app.Sample{Name: "transit-card.toml", Data: sampleProfileText}
-	sampleList    = app.Sample{Name: "transit-cards.csv", Data: sampleListText}
+	sampleProfile = app.Sample{Name: "ncmc-card.toml", Data: sampleProfileText}
+	sampleList    = app.Sample{Name: "ncmc-cards.csv", Data: sampleListText}
 )
 
 // Module registers the system.

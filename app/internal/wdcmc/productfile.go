@@ -29,7 +29,7 @@ func readProductJob() app.Job {
 	return app.Job{
 		Command: "ncmc read", Title: "Read a card's product file", Screen: app.TillScreen, Group: cardGroup,
 		Summary: "Shows the passes and other fare products on an NCMC card. It needs no SAM.",
-		Example: `samdesk ncmc read --profile transit-card.toml --reader "Card slot"`,
+		Example: `samdesk ncmc read --profile ncmc-card.toml --reader "Card slot"`,
 		Steps:   app.Ask("Card", cardFields()...),
 		Do: func(r *app.Run) (app.Result, error) {
 			file, err := readProductFile(r)
@@ -88,7 +88,7 @@ func updateProductJob() app.Job {
 	return app.Job{
 		Command: "ncmc update", Title: "Update a card's product file", Screen: app.TillScreen, Group: cardGroup, Roles: app.Agents,
 		Summary: "Writes a pass or another fare product to an NCMC card, with a Product or Combo SAM.",
-		Example: `samdesk ncmc update --profile transit-card.toml --reader "Card slot" --sam "SAM slot" --sam-pin-file pin1 --data "'MONTHLY' 20270131"`,
+		Example: `samdesk ncmc update --profile ncmc-card.toml --reader "Card slot" --sam "SAM slot" --sam-pin-file pin1 --data "'MONTHLY' 20270131"`,
 		Steps: []app.Step{
 			{Title: "Card", Fields: append(cardFields(), samReader("Holds the Product or Combo SAM."), pinField("sam-pin", "SAM PIN", "PIN 1 of the SAM."))},
 			{Title: "Data", Fields: []app.Field{

@@ -36,6 +36,7 @@ type profileFile struct {
 	Currency    string           `toml:"currency"`
 	MaxBalance  string           `toml:"max_balance"`
 	MaxDebit    string           `toml:"max_debit"`
+	AutoBelow   string           `toml:"auto_top_up_below"`
 	Epoch       string           `toml:"epoch"`
 	CheckDigit  bool             `toml:"check_digit"`
 	Card        cardTable        `toml:"card"`
@@ -108,6 +109,10 @@ func (f *faults) amounts(file profileFile) (p wdcmc.Product) {
 		p.MaxDebit, err = parseAmount(p.Currency, file.MaxDebit)
 		f.add("max_debit", err)
 		f.unless(p.MaxDebit <= p.MaxBalance, "max_debit", "it is above max_balance")
+	}
+	if f.document.Has("auto_top_up_below") {
+		p.AutoLoadBelow, err = parseAmount(p.Currency, file.AutoBelow)
+		f.add("auto_top_up_below", err)
 	}
 	return p
 }

@@ -197,7 +197,7 @@ func TestNewKeyValuesNeedReplacementSAMs(t *testing.T) {
 	}
 	equal(t, d.notice("SAM"), nil)
 	dependants, _ := d.Dependants("a")
-	mentions(t, dependants, "1 card of Transit card Generation:1", replacement.Serial+" (combo) Generation:2")
+	mentions(t, dependants, "1 card of NCMC metro card Generation:1", replacement.Serial+" (combo) Generation:2")
 }
 
 func TestAMasterSAMIsReplacedWithTheSameKeys(t *testing.T) {

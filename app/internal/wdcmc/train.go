@@ -12,7 +12,7 @@ const (
 )
 
 // trainingList has the card that training issues, and leaves the sample list whole.
-var trainingList = app.Sample{Name: "transit-card-issued.csv", Data: []byte("can,expiry,auto_top_up\n9999020000000994,2049-12-31,200.00\n")}
+var trainingList = app.Sample{Name: "ncmc-issued.csv", Data: []byte("can,expiry,auto_top_up\n9999020000000994,2049-12-31,200.00\n")}
 
 // lesson runs a trainer's steps until one fails.
 type lesson struct {
@@ -56,7 +56,7 @@ func trainingLabel(t wdcmc.Type) string {
 	return system + " " + t.String()
 }
 
-// train leaves a SAM of each type, a card with money on it, and blanks of both.
+// train leaves a SAM of each type, an issued card, and blanks of both.
 func train(t app.Trainer) error {
 	const sam, master, reader = app.TrainingSAMReader, app.TrainingSecondReader, app.TrainingCardReader
 	l := &lesson{Trainer: t}
@@ -77,11 +77,9 @@ func train(t app.Trainer) error {
 	}
 	l.file(sampleList)
 	profile, list := l.file(sampleProfile), l.file(trainingList)
-	l.take(sim.CardKind.Name, "NCMC transit card", reader)
+	l.take(sim.CardKind.Name, "NCMC metro card", reader)
 	l.insert(sam, trainingLabel(wdcmc.PersonalisationSAM))
 	l.perform("issue", app.Values{"profile": profile, "input": list, cardField: reader, samField: sam, masterField: master})
-	l.insert(sam, trainingLabel(wdcmc.CreditSAM))
-	l.perform("purse credit", app.Values{"profile": profile, cardField: reader, samField: sam, "sam-pin": trainingPIN1, "amount": "150.00"})
 	l.take(sim.SAMKind.Name, "", "")
 	l.take(sim.CardKind.Name, "", "")
 	return l.err
