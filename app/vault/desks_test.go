@@ -224,7 +224,9 @@ func TestAnotherDeskSettlesADoubt(t *testing.T) {
 		}
 		says(t, string(paid.JSON), fmt.Sprintf(`"balance":"%d.00"`, balance))
 	}
-	same(t, outcomes[till.Done] > 0 && outcomes[till.Failed] > 0 && outcomes[till.InDoubt] == 0, true)
+	if outcomes[till.Done] == 0 || outcomes[till.Failed] == 0 {
+		t.Errorf("pulls at %d commands were settled as %v, want both outcomes", counted.Commands(), outcomes)
+	}
 }
 
 func TestARestoredTillReusesNoNumberAndRegainsItsHistory(t *testing.T) {

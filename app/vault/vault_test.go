@@ -143,7 +143,7 @@ func TestAnAgentIsRefusedTheAdministratorsJobs(t *testing.T) {
 			allowed = append(allowed, job.Command)
 		}
 	}
-	same(t, allowed, []string{"vault init", "vault verify", "vault recover", "operator passphrase", "audit check"})
+	same(t, allowed, []string{"vault init", "vault recover", "operator passphrase", "vault verify", "audit check"})
 }
 
 func TestOperators(t *testing.T) {
