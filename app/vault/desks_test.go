@@ -197,11 +197,15 @@ func TestAnotherDeskSettlesADoubt(t *testing.T) {
 	office, shop := newOffice(t), newTill(t)
 	card := office.issuePurse()
 	office.equip(shop, "shop.package")
-	counted := &twin.Pullable{Card: card}
-	office.Insert(apptest.Card, counted)
-	office.Run("purse debit", payment("1.00"))
-	balance, outcomes := 99, map[till.State]int{}
-	for _, pull := range twin.EveryPull(counted.Commands()) {
+	// A payment reads the card's log, so it takes more commands until that is full.
+	balance, commands, outcomes := 100, 0, map[till.State]int{}
+	for before := -1; commands != before; balance-- {
+		counted := &twin.Pullable{Card: card}
+		office.Insert(apptest.Card, counted)
+		office.Run("purse debit", payment("1.00"))
+		before, commands = commands, counted.Commands()
+	}
+	for _, pull := range twin.EveryPull(commands) {
 		office.Insert(apptest.Card, card)
 		office.Hub.PullAt(apptest.Card, pull)
 		_, pulled := office.Try("purse debit", payment("1.00"))
@@ -225,7 +229,7 @@ func TestAnotherDeskSettlesADoubt(t *testing.T) {
 		says(t, string(paid.JSON), fmt.Sprintf(`"balance":"%d.00"`, balance))
 	}
 	if outcomes[till.Done] == 0 || outcomes[till.Failed] == 0 {
-		t.Errorf("pulls at %d commands were settled as %v, want both outcomes", counted.Commands(), outcomes)
+		t.Errorf("pulls at %d commands were settled as %v, want both outcomes", commands, outcomes)
 	}
 }
 
