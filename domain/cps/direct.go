@@ -43,6 +43,8 @@ type Expectation struct {
 	// Records are those that Digest covers.
 	Records []ID
 	Digest  []byte
+	// PAN and PSN let the device see that the card was issued before.
+	PAN, PSN []byte
 }
 
 // relay is processing step 0B.

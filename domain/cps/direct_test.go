@@ -179,7 +179,7 @@ func TestAKeyChangeCanBePulledAtAnyCommand(t *testing.T) {
 	for _, change := range []KeyChange{{KMCID: hex("FFFFFF123456"), Version: 2}, {PutKey: true}} {
 		change.AID, change.KMC, change.Scheme.Diversification = aid, transportKeys["des"], scp.VISA2
 		for _, pull := range twin.EveryPull(6) {
-			r := newRig(sim.Config{}, Channel{Level: scp.Encrypted})
+			r := newRig(sim.Config{}, Channel{Level: scp.Encrypted, KeyVersion: 1})
 			if _, err := r.ChangeKeys(&twin.Pullable{Card: r.twin, At: pull}, change); !errors.Is(err, apdu.ErrRemoved) {
 				t.Errorf("%s: %v", pull, err)
 			}

@@ -68,6 +68,12 @@ func (d Device) ChangeKeys(card apdu.Card, change KeyChange) (KeyChanged, error)
 		return KeyChanged{}, err
 	}
 	hello, err := r.greet(d.Channel.KeyVersion)
+	if errors.Is(err, apdu.DataNotFound) && d.Channel.KeyVersion != 0 {
+		// The set that was named may have given way to the new one already.
+		if again, failure := r.greet(change.Version); failure == nil && change.doneOn(again) {
+			hello, err = again, nil
+		}
+	}
 	if err != nil {
 		return KeyChanged{}, err
 	}

@@ -157,6 +157,8 @@ const (
 	tagExpectedCryptogram = 0x82
 	tagExpectedRecords    = 0x83
 	tagExpectedDigest     = 0x84
+	tagExpectedPAN        = 0x85
+	tagExpectedPSN        = 0x86
 )
 
 func (e Expectation) write(b *builder) {
@@ -171,6 +173,9 @@ func (e Expectation) write(b *builder) {
 		var records builder
 		records.ids(e.Records)
 		objects = tlv.Append(tlv.Append(objects, tagExpectedRecords, records.data), tagExpectedDigest, e.Digest)
+	}
+	if e.PAN != nil {
+		objects = tlv.Append(tlv.Append(objects, tagExpectedPAN, e.PAN), tagExpectedPSN, e.PSN)
 	}
 	if objects != nil {
 		b.add(append([]byte(pointerMark), objects...)...)
@@ -192,6 +197,10 @@ func readExpectation(c cursor) (e Expectation) {
 			e.Records = value.ids("POINTER", -1)
 		case tagExpectedDigest:
 			e.Digest = value.data
+		case tagExpectedPAN:
+			e.PAN = value.data
+		case tagExpectedPSN:
+			e.PSN = value.data
 		}
 	}
 	return e

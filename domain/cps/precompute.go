@@ -93,6 +93,7 @@ func (c *precomputer) precompute(aid []byte, from Step) (Step, error) {
 	}
 	expected := from.expectation()
 	expected.KeyData = c.keyData
+	expected.PAN, expected.PSN = from.CardNumber()
 	s := storer{settings: c.Channel, random: c.Random, blind: func(mayReject bool) { tape.bypass = mayReject }}
 	s.open = func(level scp.Level) (*scp.Channel, error) {
 		hello, channel, err := c.open(tape, target, level)

@@ -5,8 +5,10 @@ import (
 	"fmt"
 	"slices"
 
+	"samdesk/domain/emv"
 	"samdesk/domain/keys"
 	"samdesk/domain/scp"
+	"samdesk/domain/tlv"
 )
 
 // Record is all that the personalisation device does to one card: a record of
@@ -40,6 +42,24 @@ type Step struct {
 }
 
 func (s Step) direct() bool { return len(s.Commands) > 0 }
+
+// CardNumber returns the values of the tags 5A and 5F34 in the step's clear
+// records or, for precomputed commands, as their [Expectation] gives them.
+func (s Step) CardNumber() (pan, psn []byte) {
+	if s.direct() {
+		return s.Expected.PAN, s.Expected.PSN
+	}
+	var objects tlv.List
+	for _, dgi := range s.DGIs {
+		if dgi.readable() {
+			parsed, _ := tlv.Parse(dgi.Data) // A record that is not BER-TLV names no card.
+			objects = append(objects, parsed...)
+		}
+	}
+	number, _ := objects.Find(emv.TagPAN)
+	sequence, _ := objects.Find(emv.TagPSN)
+	return number.Value, sequence.Value
+}
 
 // Indirect returns the record for the indirect method. Applications without
 // security levels of their own get level.

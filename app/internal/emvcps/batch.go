@@ -73,9 +73,9 @@ func (p cardProduct) OpenBatch(r *app.Run, plan *app.Plan, path string) ([]issue
 	}
 	file := &batchFile{path: path, opener: cps.Opener{Find: find, MACSize: p.File.MACSize, AllowNoMAC: r.In.Bool("allow-unsigned")}}
 	kmcs, noKMC := p.batchMasters(r.Desk)
-	needsKMC := false
+	hasKMC, needsKMC := noKMC == nil, false
 	items, err := file.verify(r, p.File.MIC, func(record cps.Record) error {
-		if needsKMC = needsKMC || record.NeedsKMC(); !record.NeedsKMC() || noKMC != nil {
+		if needsKMC = needsKMC || record.NeedsKMC(); !record.NeedsKMC() || !hasKMC {
 			return nil
 		}
 		return record.Check(kmcs.named.Algorithm)
@@ -83,7 +83,7 @@ func (p cardProduct) OpenBatch(r *app.Run, plan *app.Plan, path string) ([]issue
 	if err != nil {
 		return nil, nil, refusedFile(path, err)
 	}
-	if needsKMC && noKMC != nil {
+	if needsKMC && !hasKMC {
 		return nil, nil, noKMC
 	}
 	plan.Assumes = []app.Assumption{fileLayout}

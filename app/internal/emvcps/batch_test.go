@@ -35,7 +35,7 @@ device_id = "0A0B0C0D"
 func bureau(t *testing.T) *desk {
 	t.Helper()
 	d := &desk{Desk: apptest.New(t, Module()), tb: t}
-	d.importWithID("from-issuer", "transport", "tdes", otherKey, transportHex)
+	d.importWithID("from-issuer", "transport", otherKey, transportHex)
 	d.profile = d.File("staff.toml", bureauProfile)
 	return d
 }
@@ -70,7 +70,8 @@ func TestARowIsNotIssuedAgainFromAFile(t *testing.T) {
 	d := newDesk(t)
 	d.issues(0, sim.Config{}, d.one())
 	d.issues(1, sim.Config{}, d.oneFrom(d.prepare("first.cps")))
-	d.issues(2, sim.Config{}, d.oneFrom(d.prepare("second.cps")))
+	d.edit(`key_version = "00"`, "method = \"direct\"\nkey_version = \"01\"")
+	d.issues(2, sim.Config{}, d.oneFrom(d.prepare("direct.cps")))
 }
 
 func TestTransportKeysInAProfile(t *testing.T) {
@@ -85,7 +86,7 @@ func TestTransportKeysInAProfile(t *testing.T) {
 	other := bureau(t)
 	other.Fails("issue", other.oneFrom(file), "record 1, field ID-TK", "no transport key with the identifier FFFFFFFF0000000000")
 
-	d.importWithID("short", "transport", "tdes", apptest.TestKey, "01")
+	d.importWithID("short", "transport", apptest.TestKey, "01")
 	d.edit(`"pek"`, `"short"`)
 	d.Fails("prepare", app.Values{"profile": d.profile, "input": d.list, "output": file + "2"}, "needs 12")
 }
@@ -133,7 +134,9 @@ func TestARecordWithoutAMACNeedsAnOverride(t *testing.T) {
 
 func TestTheDirectMethodNeedsNoKMCAtTheBureau(t *testing.T) {
 	issuer, d := newDesk(t), bureau(t)
-	issuer.edit("[channel]", "[channel]\nmethod = \"direct\"\nkey_data = \"{chip}\"", "[columns]", "[columns]\nchip = { type = \"hex\" }")
+	issuer.edit("[channel]", "[channel]\nmethod = \"direct\"")
+	issuer.Fails("issue", issuer.one(), "channel.method", "needs key_data")
+	issuer.edit("[channel]", "[channel]\nkey_data = \"{chip}\"", "[columns]", "[columns]\nchip = { type = \"hex\" }")
 	rows := strings.Split(strings.TrimSpace(sample(t, "staff.csv")), "\n")
 	issuer.File("staff.csv", rows[0]+",chip\n"+rows[1]+",FFFFFF99990100000001\n"+rows[2]+",FFFFFF99990100000002\n")
 	file, chip := issuer.prepare("direct.cps"), func(n byte) sim.Config { return sim.Config{KeyData: append([]byte(sim.KMCID), 0, 0, 0, n)} }

@@ -58,7 +58,7 @@ func stock(tb testing.TB, base *apptest.Desk) *desk {
 	tb.Helper()
 	d := &desk{Desk: base, tb: tb}
 	d.ImportKey("kmc", "kmc", "tdes", apptest.TestKey)
-	d.importWithID("transport", "transport", "tdes", otherKey, transportHex)
+	d.importWithID("transport", "transport", otherKey, transportHex)
 	for _, usage := range []string{"imk-ac", "imk-smi", "imk-smc"} {
 		d.ImportKey(usage, usage, "tdes", issuerKey)
 	}
@@ -66,9 +66,9 @@ func stock(tb testing.TB, base *apptest.Desk) *desk {
 	return d
 }
 
-func (d *desk) importWithID(name, usage, algorithm, value, id string) {
+func (d *desk) importWithID(name, usage, value, id string) {
 	d.tb.Helper()
-	d.Run("key import", app.Values{"name": name, "usage": usage, "algorithm": algorithm, "value": value, "id": id})
+	d.Run("key import", app.Values{"name": name, "usage": usage, "algorithm": "tdes", "value": value, "id": id})
 }
 
 func (d *desk) read(path string) []byte {

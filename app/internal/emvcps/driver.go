@@ -145,6 +145,9 @@ func (d *listDriver) Start(items []issue.Item) (stop func(), err error) {
 func (p cardProduct) recordMaker(d *app.Desk, preparer *emvprofile.Preparer) (func(issue.Item) (cps.Record, error), error) {
 	method := func(card cps.Card) (cps.Record, error) { return card.Indirect(p.Channel.Level) }
 	if p.Channel.Method == cps.Direct {
+		if p.Channel.KeyVersion == 0 && !p.document.Has("channel.key_data") {
+			return nil, p.document.Fault("channel.method", errors.New("the direct method needs key_data, or else the cards' key_version (01 to 6F)"))
+		}
 		kmcs, err := openMasters(d, p.Channel.KMC, p.Channel.Scheme)
 		if err != nil {
 			return nil, err

@@ -2,6 +2,7 @@ package emvcps
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/sha256"
 	"fmt"
 
@@ -9,7 +10,6 @@ import (
 	"samdesk/app/list"
 	"samdesk/domain/cps"
 	"samdesk/domain/emv"
-	"samdesk/domain/tlv"
 )
 
 const noPSN = "00"
@@ -28,46 +28,21 @@ func identityByDigest(data []byte) issue.Identity {
 	return issue.Identity{ID: fmt.Sprintf("%x", sum[:16]), Label: fmt.Sprintf("card %X", sum[:4])}
 }
 
-// identifyRecord finds the card number among a record's clear groupings.
-// Precomputed commands hide it: a record of those is known by the digest of what
-// it writes, which is the same however often it is prepared, or else by its bytes.
+// identifyRecord knows a record that hides its card number, as another system's
+// precomputed commands do, by its bytes.
 func identifyRecord(record cps.Record, raw []byte) issue.Identity {
-	var digests []byte
 	for _, task := range record.Tasks {
-		if pan, psn := cardNumber(task); pan != "" {
-			return identityOf(pan, psn)
-		}
 		for _, step := range task.Steps {
-			if len(step.Expected.Records) > 0 {
-				digests = append(digests, step.Expected.Digest...)
+			if pan, psn := step.CardNumber(); len(pan) > 0 {
+				return identityOf(emv.Digits(pan), cmp.Or(emv.Digits(psn), noPSN))
 			}
 		}
 	}
-	if digests == nil {
-		digests = raw
-	}
-	identity := identityByDigest(digests)
+	identity := identityByDigest(raw)
 	if len(record.Reference) > 0 {
 		identity.Label = "CRN " + cps.ShowReference(record.Reference)
 	}
 	return identity
-}
-
-func cardNumber(task cps.Task) (pan, psn string) {
-	var objects tlv.List
-	for _, step := range task.Steps {
-		for _, dgi := range step.DGIs {
-			if _, _, record := dgi.ID.Record(); record && dgi.Encryption == cps.Clear {
-				parsed, _ := tlv.Parse(dgi.Data) // A record that is not BER-TLV names no card.
-				objects = append(objects, parsed...)
-			}
-		}
-	}
-	number, _ := objects.Find(emv.TagPAN)
-	if sequence, ok := objects.Find(emv.TagPSN); ok {
-		return emv.Digits(number.Value), emv.Digits(sequence.Value)
-	}
-	return emv.Digits(number.Value), noPSN
 }
 
 // chipOf names a chip by its KEYDATA. It is empty if that is unknown, or blank, as on

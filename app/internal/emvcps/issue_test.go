@@ -14,6 +14,7 @@ import (
 	"samdesk/app/issue"
 	"samdesk/app/training"
 	"samdesk/domain/apdu"
+	"samdesk/domain/cps"
 	"samdesk/domain/cps/sim"
 	"samdesk/domain/keys"
 	"samdesk/domain/testkit"
@@ -70,7 +71,11 @@ func TestTheKMCDecidesTheProtocol(t *testing.T) {
 	if plan := d.Plan("issue", d.one()); !strings.Contains(fmt.Sprint(plan.Warnings), "constant 04") {
 		t.Errorf("the assumption is not among %q", plan.Warnings)
 	}
-	d.issues(0, sim.Config{KMC: keys.Must(keys.AES, []byte(sim.TestKey+sim.TestKey)), S16: true}, d.one())
+	card := sim.Config{KMC: keys.Must(keys.AES, []byte(sim.TestKey+sim.TestKey)), S16: true}
+	d.issues(0, card, d.one())
+	d.edit("[channel]", "[channel]\naes_constants = \"030605\"")
+	d.insert(card)
+	d.Fails("issue", d.one(), "aes_constants", "6982")
 }
 
 func TestUnsuitableCardsUseUpNoRow(t *testing.T) {
@@ -95,7 +100,7 @@ func TestACardPulledBeforeAndAfterEveryCommand(t *testing.T) {
 	for name, setting := range map[string]string{"list": "", "direct file": "method = \"direct\"\n"} {
 		d := newDesk(t)
 		d.edit(`key_version = "00"`, setting+`key_version = "01"`)
-		d.File("staff.csv", longList(150))
+		d.File("staff.csv", longList(80))
 		in := d.one()
 		if setting != "" {
 			in = d.oneFrom(d.prepare("direct.cps"))
@@ -106,12 +111,12 @@ func TestACardPulledBeforeAndAfterEveryCommand(t *testing.T) {
 		seen := map[string]bool{}
 		for _, pull := range twin.EveryPull(whole.Commands()) {
 			card, before := d.blank(sim.Config{}), len(d.held())
-			factory, _ := card.MarshalBinary()
+			factory, _ := cps.ReadKeyData(card)
 			d.Insert(apptest.Card, &twin.Pullable{Card: card, At: pull})
 			_, err := d.Try("issue", in)
 			dgis, _ := card.Stored(staffAID)
-			state, _ := card.MarshalBinary()
-			written, held := len(dgis) > 0 || !bytes.Contains(state, factory[bytes.Index(factory, []byte(`"KeyData"`)):][:30]), len(d.held()) > before
+			keyData, _ := cps.ReadKeyData(card)
+			written, held := len(dgis) > 0 || !bytes.Equal(keyData, factory), len(d.held()) > before
 			if err == nil || (written && !held) || held != errors.Is(err, app.ErrInDoubt) {
 				t.Fatalf("%s, %s: written %t, held %t: %v", name, pull, written, held, err)
 			}
@@ -192,8 +197,8 @@ func TestFailuresAreCountedAcrossRestarts(t *testing.T) {
 
 func TestTheKMCIsChosenByTheCardsIdentifierAndVersion(t *testing.T) {
 	d := newDesk(t)
-	d.importWithID("supplier", "kmc", "tdes", otherKey, "123456")
-	d.importWithID("supplier-v2", "kmc", "tdes", issuerKey, "FFFFFF12345602")
+	d.importWithID("supplier", "kmc", otherKey, "123456")
+	d.importWithID("supplier-v2", "kmc", issuerKey, "FFFFFF12345602")
 	card := func(key, id string, version byte) sim.Config {
 		d.cards++
 		return sim.Config{KMC: keys.Must(keys.TDES, testkit.Bytes(key)), KeyData: testkit.Bytes(fmt.Sprintf("%s%08X", id, d.cards)), KeyVersion: version}

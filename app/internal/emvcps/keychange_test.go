@@ -18,7 +18,7 @@ var factoryCard = sim.Config{Diversification: "none", KeyVersion: 0xFF}
 // ownKMC gives the desk a KMC of its own, and returns the change to it.
 func (d *desk) ownKMC(method string) app.Values {
 	d.tb.Helper()
-	d.importWithID("own", "kmc", "tdes", issuerKey, "12345678901205")
+	d.importWithID("own", "kmc", issuerKey, "12345678901205")
 	d.edit(`kmc = "kmc"`, `kmc = "own"`)
 	return app.Values{
 		"from": "kmc", "from-diversification": "none", "to": "own", "to-diversification": "emv-cps", "method": method, "reader": apptest.Card,

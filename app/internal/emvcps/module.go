@@ -103,7 +103,7 @@ var (
 	aesDiversification = app.Assumption{
 		ID: "cps.aes-diversification",
 		Text: "an AES card's K-ENC is taken to be derived with the constant 04 (the profile's aes_constants can say otherwise). " +
-			"With another constant, keys that are loaded differ from other systems'",
+			"A card with another constant opens, and refuses its first encrypted command",
 	}
 	fileLayout = app.Assumption{
 		ID: "cps.file",

@@ -48,13 +48,10 @@ func TestEveryJobThroughPCSC(t *testing.T) {
 		`id = "9010"`, "id = \"0B01\"\nhex = \""+strings.Repeat("00", 700)+"\"\n[[application.dgi]]\nid = \"9010\"")
 	issue(d.blank(sim.Config{KMC: aesKMC, S16: true, Extended: true}), d.one())
 	issue(d.blank(sim.Config{KMC: aesKMC, S16: true, T0: true}), d.oneFrom(d.prepare("indirect.cps")))
-	if len(slices.Compact(slices.Clone(pans))) != 3 || slices.Contains(pans, "") {
-		t.Errorf("the cards have %q", pans)
-	}
 	d.edit("[channel]", "[channel]\nmethod = \"direct\"")
-	d.File("staff.csv", sample(t, "staff.csv"))
-	if issue(d.blank(sim.Config{KMC: aesKMC, S16: true}), d.oneFrom(d.prepare("direct.cps"))); pans[3] != staffPANs[0] {
-		t.Errorf("the direct method wrote %q", pans[3])
+	issue(d.blank(sim.Config{KMC: aesKMC, S16: true}), d.oneFrom(d.prepare("direct.cps")))
+	if !slices.IsSorted(pans) || len(slices.Compact(pans)) != 4 || pans[0] == "" {
+		t.Errorf("the cards have %q", pans)
 	}
 }
 

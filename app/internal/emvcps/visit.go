@@ -9,6 +9,7 @@ import (
 	"samdesk/app/issue"
 	"samdesk/domain/apdu"
 	"samdesk/domain/cps"
+	"samdesk/domain/keys"
 	"samdesk/domain/scp"
 )
 
@@ -113,6 +114,8 @@ func (v *visit) advice(status apdu.Status) string {
 		return "Check scp03_size in the profile's [channel], or set short_commands = true there."
 	case status == apdu.DataNotFound:
 		return "Check the profile's key_version. A DGI that only some cards know belongs in may_reject."
+	case status == apdu.NotAuthorised && v.begun && v.used.Algorithm == keys.AES:
+		return "The card may derive its encryption key differently: check aes_constants and count_data_only in the profile's [channel]."
 	case status == apdu.Blocked:
 		return "The card has locked itself, and cannot be used."
 	}
