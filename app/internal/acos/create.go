@@ -1,6 +1,7 @@
 package acos
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -117,7 +118,7 @@ func createJob() app.Job {
 func planCreate(r *app.Run) (*app.Plan, error) {
 	set := keySet{Name: r.In["name"], Oldest: 1, Newest: 1}
 	if _, taken, err := app.Load(r.Desk, setTable, set.Name); taken || err != nil {
-		return nil, errors.Join(err, fmt.Errorf("the vault already has a key set named %q", set.Name))
+		return nil, cmp.Or(err, fmt.Errorf("the vault already has a key set named %q", set.Name))
 	}
 	// A key that came from another desk may be in the middle of its life.
 	existing, err := keyring.Generations(r.Desk, set.Name)
@@ -144,7 +145,7 @@ func planCreate(r *app.Run) (*app.Plan, error) {
 		return nil, err
 	}
 	if other, taken, err := setWithID(r.Desk, set.ID); taken || err != nil {
-		return nil, errors.Join(err, fmt.Errorf("the key set %s has the same transport key, so their SAMs could not be told apart", other.Name))
+		return nil, cmp.Or(err, fmt.Errorf("the key set %s has the same transport key, so their SAMs could not be told apart", other.Name))
 	}
 	plan.Do = func() (app.Result, error) {
 		entry := app.Entry{Kind: "key.set-created", Summary: "Key set " + set.Name + " created", Details: plan.Facts}

@@ -95,7 +95,12 @@ func (k rekeyer) all() (app.Result, error) {
 			break
 		}
 		var card rekeyedCard
-		if card, err = k.one(); err != nil {
+		if card, err = k.one(); r.Attended && errors.As(err, new(unfitError)) {
+			r.Warn(err.Error())
+			err = nil
+			continue
+		}
+		if err != nil {
 			break
 		}
 		if done = append(done, card); card.From != card.To {
@@ -117,17 +122,23 @@ func (k rekeyer) all() (app.Result, error) {
 	}, errors.Join(err, failure)
 }
 
+// unfitError is the fault of one card, on which nothing was tried. Someone at
+// the desk can go on with the next.
+type unfitError struct{ error }
+
+func (e unfitError) Unwrap() error { return e.error }
+
 func (k rekeyer) one() (done rekeyedCard, err error) {
 	err = k.holdSAM(func(sam *keyset.SAM) error {
 		return k.run.Hold(k.run.In["reader"], acos6.CardDialect(), func(held apdu.Card) error {
 			card, err := keyset.OpenCard(held, ultralight.Detect)
 			if err != nil {
-				return err
+				return unfitError{err}
 			}
 			// A card that has left cannot be closed, and needs no closing.
 			defer func() { _ = card.Close() }()
 			if err := k.set.admit(card); err != nil {
-				return err
+				return unfitError{err}
 			}
 			if err := unlock(k.run, k.set, sam, k.run.In["sam-pin"]); err != nil {
 				return err

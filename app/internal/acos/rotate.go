@@ -1,6 +1,7 @@
 package acos
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 
@@ -28,14 +29,29 @@ func setJob(command, title, summary string, plan func(*app.Run, keySet) (*app.Pl
 
 // advance saves a set whose generations have changed, and says what is next.
 func (s keySet) advance(r *app.Run, entry app.Entry, g keyset.Generation, state keyring.State, roots ...root) (app.Result, error) {
-	setState := func(tx *storage.Tx) error { return keyring.SetState(r, tx, s.Name, int(g), state) }
+	gone, err := s.destroyed(r.Desk, g)
+	if err != nil {
+		return app.Result{}, err
+	}
+	setState := func(tx *storage.Tx) error {
+		if gone {
+			return nil
+		}
+		return keyring.SetState(r, tx, s.Name, int(g), state)
+	}
 	if err := s.save(r, entry, setState, roots...); err != nil {
 		return app.Result{}, err
 	}
 	now, err := s.standing(r.Desk)
-	result := now.result()
+	result := now.result(nil)
 	result.Headline = entry.Summary
 	return result, err
+}
+
+// destroyed reports whether a generation's key has been erased from the key ring.
+func (s keySet) destroyed(d *app.Desk, g keyset.Generation) (bool, error) {
+	all, err := keyring.Generations(d, s.Name)
+	return len(all) >= int(g) && all[g-1].State == keyring.Destroyed, err
 }
 
 func rotateJob() app.Job {
@@ -92,8 +108,8 @@ func planRetire(r *app.Run, set keySet) (*app.Plan, error) {
 	plan.AddFact("Cards that still need it", fmt.Sprint(len(cards)))
 	if len(sams)+len(cards) > 0 {
 		plan.Table = dependantTable(sams, cards)
-		plan.Confirm(fmt.Sprintf("%s and %s will stop working. A card that is not re-keyed first cannot spend its balance.",
-			app.Count(len(sams), "SAM"), app.Count(len(cards), "card")))
+		plan.Confirm(fmt.Sprintf("%s and %s will stop working (`samdesk acos status %s` lists them). A card that is not re-keyed first cannot spend its balance.",
+			app.Count(len(sams), "SAM"), app.Count(len(cards), "card"), set.Name))
 	}
 	set.Oldest = set.Newest
 	plan.Do = func() (app.Result, error) {
@@ -103,8 +119,10 @@ func planRetire(r *app.Run, set keySet) (*app.Plan, error) {
 	return plan, nil
 }
 
+// mostShown is how many cards a table lists.
+const mostShown = 1000
+
 func dependantTable(sams []fleet.SAM, cards []fleet.Card) *app.Table {
-	const mostShown = 1000
 	table := &app.Table{Columns: []string{"Still needs it", "Which", "Holder or product"}}
 	for _, sam := range sams {
 		table.Add(sam.Role+" SAM", sam.Serial, sam.Holder)
@@ -127,6 +145,9 @@ func planReinstate(r *app.Run, set keySet) (*app.Plan, error) {
 		return nil, fmt.Errorf("the key set %s has no retired generation that fits beside generation %s", set.Name, generations(set.live()))
 	}
 	set.Oldest--
+	if gone, err := set.destroyed(r.Desk, set.Oldest); gone || err != nil {
+		return nil, cmp.Or(err, fmt.Errorf("generation %d of %s has been destroyed", set.Oldest, set.Name))
+	}
 	return &app.Plan{
 		Summary:  fmt.Sprintf("Generation %d of %s will be in use again. SAMs that have wiped it need an update.", set.Oldest, set.Name),
 		Warnings: []string{"If it was retired because a SAM was lost, cards made with that SAM will be accepted again."},

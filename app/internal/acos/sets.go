@@ -42,7 +42,7 @@ func generations(all []keyset.Generation) string {
 	if len(all) == 0 {
 		return "none"
 	}
-	return strings.ReplaceAll(strings.Trim(fmt.Sprint(all), "[]"), " ", " and ")
+	return strings.ReplaceAll(strings.Trim(fmt.Sprint(numbers(all)), "[]"), " ", " and ")
 }
 
 func allSets(d *app.Desk) ([]keySet, error) {

@@ -97,8 +97,7 @@ func (s standing) next() []app.Action {
 	case len(s.sams) == 0:
 		return []app.Action{s.action("Set up a SAM", "acos setup")}
 	case len(behind) > 0:
-		action := updateAction(keyset.Template(behind[0].Role), "")
-		return []app.Action{action}
+		return []app.Action{updateAction(keyset.Template(behind[0].Role), "")}
 	case s.rotating() && s.oldCards() > 0:
 		return []app.Action{{Label: "Re-key cards", Command: "acos rekey"}, s.action("Retire the old generation", "acos retire")}
 	case s.rotating():
@@ -121,18 +120,21 @@ type statusSummary struct {
 	Behind   []string `json:"sams_behind"`
 	Cards    int      `json:"cards"`
 	OldCards int      `json:"cards_behind"`
+	// ToRekey is given by `acos status` alone, which reads every card's record.
+	ToRekey []string `json:"cards_to_rekey,omitempty"`
 }
 
-func (s standing) result() app.Result {
-	summary := statusSummary{s.summary(), len(s.sams), []string{}, s.cards[int(s.Newest)] + s.oldCards(), s.oldCards()}
+// result shows the set's SAMs, and the given cards as still to be re-keyed.
+func (s standing) result(cards []fleet.Card) app.Result {
+	summary := statusSummary{s.summary(), len(s.sams), []string{}, s.cards[int(s.Newest)] + s.oldCards(), s.oldCards(), nil}
 	result := app.Result{Headline: "Key set " + s.Name, Next: s.next()}
 	result.AddFact("Generations in use", generations(s.live()))
 	result.AddFact("Progress", s.sentence())
 	if len(result.Next) > 0 {
 		result.AddFact("Next step", fmt.Sprintf("%s (samdesk %s)", result.Next[0].Label, result.Next[0].Command))
 	}
-	if len(s.sams) > 0 {
-		result.Table = &app.Table{Columns: []string{"SAM", "Role", "Holder", "Generations", "State"}}
+	if len(s.sams)+len(cards) > 0 {
+		result.Table = &app.Table{Columns: []string{"SAM or card", "Role or product", "Holder", "Generations", "State"}}
 	}
 	for _, sam := range s.sams {
 		state := "up to date"
@@ -140,6 +142,11 @@ func (s standing) result() app.Result {
 			state, summary.Behind = "needs an update", append(summary.Behind, sam.Serial)
 		}
 		result.Table.Add(sam.Serial, sam.Role, sam.Holder, sam.Generations(), state)
+	}
+	for i, card := range cards {
+		if summary.ToRekey = append(summary.ToRekey, card.Label); i < mostShown {
+			result.Table.Add(card.Label, card.Product, "", fmt.Sprint(s.Oldest), "needs re-keying")
+		}
 	}
 	result.JSON = app.JSON(summary)
 	return result
@@ -154,66 +161,11 @@ func statusJob() app.Job {
 			return app.Result{}, err
 		}
 		now, err := set.standing(r.Desk)
-		return now.result(), err
+		var cards []fleet.Card
+		if err == nil && set.rotating() {
+			cards, err = fleet.CardsNeeding(r.Desk, set.Name, int(set.Oldest))
+		}
+		return now.result(cards), err
 	}
 	return job
-}
-
-func rotations(d *app.Desk) ([]app.Rotation, error) {
-	all, err := allStandings(d)
-	found := make([]app.Rotation, len(all))
-	for i, s := range all {
-		found[i] = app.Rotation{System: system, Subject: s.Name, Status: s.sentence(), Behind: len(s.behind())}
-		if s.rotating() {
-			found[i].Behind += s.oldCards()
-		}
-	}
-	return found, err
-}
-
-func notices(d *app.Desk) ([]app.Notice, error) {
-	if !d.May(app.Issuers) {
-		return nil, nil
-	}
-	found, err := rekeyNotices(d)
-	all, failure := allStandings(d)
-	for _, s := range all {
-		actions := append(s.next(), s.action("Show the rotation", "acos status"))
-		if behind := len(s.behind()); behind > 0 {
-			title := fmt.Sprintf("%s of key set %s to update", app.Count(behind, "SAM"), s.Name)
-			found = append(found, app.Notice{Severity: app.Warning, Title: title, Text: s.sentence(), Actions: actions})
-		} else if s.rotating() {
-			found = append(found, app.Notice{Title: "Key set " + s.Name + " is being rotated", Text: s.sentence(), Actions: actions})
-		}
-		for _, sam := range s.sams {
-			if sam.State == fleet.InPreparation && sam.Unfinished == "" && d.May(app.Administrators) {
-				found = append(found, app.Notice{
-					Title: "SAM not locked: " + sam.String(), Text: "Until its fuse is blown, anyone who holds it can erase it.",
-					Actions: []app.Action{samAction("Lock it", "acos lock", sam.Serial)},
-				})
-			}
-		}
-	}
-	return found, errors.Join(err, failure)
-}
-
-// dependants adds what the fleet does not know: the live generations
-// themselves, and the transport key.
-func dependants(d *app.Desk, key string) ([]app.Dependant, error) {
-	all, err := allStandings(d)
-	var found []app.Dependant
-	for _, s := range all {
-		switch key {
-		case s.Name:
-			for _, g := range s.live() {
-				found = append(found, app.Dependant{Kind: "key set", Name: s.Name, Generation: int(g)})
-			}
-		case s.transportKey():
-			found = append(found, app.Dependant{Kind: "key set", Name: s.Name, Generation: 1})
-			for _, sam := range s.sams {
-				found = append(found, app.Dependant{Kind: "SAM", Name: sam.String(), Generation: 1})
-			}
-		}
-	}
-	return found, err
 }

@@ -17,15 +17,16 @@ func describeUpdate(plan *app.Plan, set keySet, sam *keyset.SAM, wanted [2]keyse
 		if bank == wanted[i] {
 			continue
 		}
-		plan.Summary = fmt.Sprintf("The SAM will hold generation %s. Each key that is written is proved.", generations(set.live()))
+		plan.Summary = fmt.Sprintf("The SAM will hold just the generations in use (%s). Each key that is written is proved.", generations(set.live()))
 		if wanted[i].Ready {
 			added = append(added, wanted[i].Generation)
 		}
-		if bank.Ready && bank.Generation > set.Newest {
+		switch {
+		case bank.Ready && bank.Generation > set.Newest:
 			plan.Confirm(fmt.Sprintf("The SAM's generation %d is wiped, although it is newer than any in this vault. Is this an old backup?", bank.Generation))
-		} else if bank.Ready && bank.Generation == wanted[i].Generation {
+		case bank.Ready && bank.Generation == wanted[i].Generation:
 			plan.Confirm(fmt.Sprintf("The SAM's generation %d is not this vault's, and is replaced: the cards that have it stop working.", bank.Generation))
-		} else if bank.Generation != 0 && bank.Generation != wanted[i].Generation {
+		case bank.Generation != 0 && bank.Generation != wanted[i].Generation:
 			plan.AddFact("To be wiped", fmt.Sprintf("generation %d", bank.Generation))
 		}
 	}
@@ -37,7 +38,7 @@ func describeUpdate(plan *app.Plan, set keySet, sam *keyset.SAM, wanted [2]keyse
 // update runs a write that brings a SAM to the live generations.
 func update(r *app.Run, set keySet, sam *keyset.SAM, resume app.Action, write func() error) (app.Result, error) {
 	step := samStep{
-		kind: "sam.updated", name: "the update", done: fmt.Sprintf("%s holds generation %s of %s", samName(sam), generations(set.live()), set.Name),
+		kind: "sam.updated", name: "the update", done: fmt.Sprintf("%s is up to date with key set %s", samName(sam), set.Name),
 		resume: resume, finish: mirror(set, sam, nil), intend: mirror(set, sam, nil),
 	}
 	if err := step.run(r, sam, write); err != nil {

@@ -80,8 +80,12 @@ var probe = []byte("SD-CHECK")
 // in selects a file first. Failing to is not the refusal that is looked for.
 func (c *checker) in(id acos6.FileID, action func() error) func() error {
 	return func() error {
-		if err := enter(c.sam.Chip.Card, id); err != nil {
-			return errors.New("file " + id.String() + " cannot be selected: " + err.Error())
+		err := enter(c.sam.Chip.Card, id)
+		if status, refused := apdu.StatusOf(err); refused {
+			return fmt.Errorf("file %s cannot be selected (status %s)", id, status.Hex())
+		}
+		if err != nil {
+			return err
 		}
 		return action()
 	}
