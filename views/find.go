@@ -33,7 +33,11 @@ func (s *session) findTask() {
 		if row := table.Selected(); row >= 0 {
 			dialog.Close()
 			s.leave(func() {
-				s.show(s.stack[0])
+				if home := found[row].Screen; s.buttons[home] != nil {
+					s.turnTo(home)
+				} else {
+					s.turnTo(app.DeskScreen)
+				}
 				s.Open(app.Action{Command: found[row].Command})
 			})
 		}

@@ -22,15 +22,15 @@ func newSAMsScreen(c *screen.Context) screen.Panel {
 		actions []app.Action
 	}
 	sams := &browser[known]{
-		Context: c, titles: []string{"Serial", "Role", "State", "System", "Holder", "Generations", "Last seen"}, narrow: 3,
+		Context: c, titles: []string{"Serial", "System", "Role", "State", "Holder", "Generations", "Last seen"}, narrow: 4,
 		id: known.ID,
 		row: func(s known) []ui.Cell {
 			day, _, _ := strings.Cut(moment(s.LastSeen), " ")
-			return append([]ui.Cell{{Text: s.Serial, Mono: true}, {Text: word(s.Role)}, samState(s.SAM)}, ui.Cells(s.System, s.Holder, s.Generations(), day)...)
+			return append([]ui.Cell{{Text: s.Serial, Mono: true}, {Text: s.System}, {Text: capital(s.Role)}, samState(s.SAM)}, ui.Cells(s.Holder, s.Generations(), day)...)
 		},
 		details: func(s known) (string, fyne.CanvasObject) {
 			facts := slices.DeleteFunc(s.Facts(), func(f app.Fact) bool { return slices.Contains([]string{"System", "Serial", "Role", "State"}, f.Name) })
-			return word(s.Role) + " SAM", ui.Column(ui.Row(stateBadge(samState(s.SAM)), ui.Grow(ui.Caption(s.ID()))), c.Actions(s.actions), ui.StackedFacts(screen.Facts(facts)...))
+			return capital(s.Role) + " SAM " + s.Serial, ui.Column(stateBadge(samState(s.SAM)), c.Actions(s.actions), ui.StackedFacts(screen.Facts(facts)...))
 		},
 		empty: ui.Empty(assets.Chip, "No SAMs yet", "Put a blank SAM in a reader, then choose its system under “Set up and rotate”."),
 	}

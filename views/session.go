@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"fyne.io/fyne/v2"
 
@@ -138,6 +139,9 @@ func (s *session) lockIfIdle() {
 }
 
 // word turns a state such as "in-doubt" into "In doubt".
-func word(state string) string {
-	return strings.TrimSuffix(app.Sentence(strings.ReplaceAll(state, "-", " ")), ".")
+func word(state string) string { return capital(strings.ReplaceAll(state, "-", " ")) }
+
+func capital(text string) string {
+	_, size := utf8.DecodeRuneInString(text)
+	return strings.ToUpper(text[:size]) + text[size:]
 }

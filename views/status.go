@@ -88,9 +88,15 @@ func (b *statusBar) slot(reader readers.Reader) fyne.CanvasObject {
 	case readers.Present:
 		icon, tone = assets.Reader, ui.Success
 	}
+	// A training card's label may end in an aside, such as its PIN.
+	name := reader.Name
+	holds, aside, found := strings.Cut(b.holding(reader), " (")
+	if found {
+		name += " · " + strings.TrimSuffix(aside, ")")
+	}
 	return ui.Row(ui.NewGlyph(icon, 20, tone.Ink()), ui.Grow(ui.Spaced(-3,
-		ui.NewText(reader.Name, ui.Style{Size: 11.5, Color: assets.ColorMuted}).Shortened(),
-		ui.NewText(b.holding(reader), ui.Style{Size: 12.5, Bold: reader.State != readers.Empty}).Shortened(),
+		ui.NewText(name, ui.Style{Size: 11.5, Color: assets.ColorMuted}).Shortened(),
+		ui.NewText(holds, ui.Style{Size: 12.5, Bold: reader.State != readers.Empty}).Shortened(),
 	)))
 }
 

@@ -9,6 +9,7 @@ import (
 
 	"fyne.io/fyne/v2"
 
+	"samdesk/app"
 	"samdesk/app/readers"
 	"samdesk/app/training"
 	"samdesk/assets"
@@ -96,6 +97,9 @@ type trayDialog struct {
 	dialog *ui.Dialog
 	reader string
 
+	// listed are the cards in the table.
+	listed                  []training.Card
+	search                  *ui.Entry
 	table                   *ui.Table
 	holds                   *ui.Text
 	insert, remove, discard *ui.Button
@@ -104,6 +108,8 @@ type trayDialog struct {
 func (t *tray) open(reader string) {
 	names := training.Readers()
 	d := &trayDialog{tray: t, reader: cmp.Or(reader, names[0]), table: ui.NewTable("Card", "Where it is"), holds: ui.Body("").Shortened()}
+	d.search = ui.NewEntry("Find a card, such as “blank” or “purse”")
+	d.search.OnKey, d.search.OnChanged = d.table.Steer, func(string) { d.restart() }
 	d.table.OnSelected = func(int) { d.enable() }
 	d.insert = ui.NewButton("Insert", assets.Reader, d.insertSelected).As(ui.Primary)
 	d.remove = ui.NewChip("Take it out", assets.Eject, func() {
@@ -114,21 +120,39 @@ func (t *tray) open(reader string) {
 	d.dialog = ui.ShowDialog("Card tray", 700, ui.Column(
 		ui.Segments(names, slices.Index(names, d.reader), func(i int) {
 			d.reader = names[i]
-			d.draw()
+			d.restart()
 		}),
 		ui.Row(ui.Grow(d.holds), d.remove),
-		ui.Sized(0, 262, d.table),
+		d.search, ui.Sized(0, 222, d.table),
 		ui.Beside(ui.Gap, ui.Grow(d.blanks()), ui.Grow(d.pulls())),
 	), d.insertSelected, d.discard, ui.NewButton("Close", "", func() { d.dialog.Close() }), d.insert)
 	t.onChange = d.draw
+	d.restart()
+	ui.Focus(d.search)
+}
+
+func (d *trayDialog) restart() {
 	d.draw()
 	d.table.Select(0)
-	ui.Focus(d.table)
+}
+
+// rank puts first what the reader is likeliest to get: SAMs in the SAM reader
+// and cards elsewhere, and those that are ready before blank ones.
+func (d *trayDialog) rank(card training.Card) (rank int) {
+	if strings.HasSuffix(card.Kind, "-sam") != (d.reader == app.TrainingSAMReader) {
+		rank = 2
+	}
+	if strings.HasPrefix(card.Label, "Blank") {
+		rank++
+	}
+	return rank
 }
 
 func (d *trayDialog) draw() {
-	rows := make([][]ui.Cell, len(d.cards))
-	for i, card := range d.cards {
+	d.listed = slices.DeleteFunc(slices.Clone(d.cards), func(card training.Card) bool { return !mentions(d.search.Text, card.Label, card.Kind) })
+	slices.SortStableFunc(d.listed, func(a, b training.Card) int { return cmp.Or(d.rank(a)-d.rank(b), cmp.Compare(a.Label, b.Label)) })
+	rows := make([][]ui.Cell, len(d.listed))
+	for i, card := range d.listed {
 		rows[i] = []ui.Cell{{Text: card.Label}, {Text: "In the tray"}}
 		if card.Reader != "" {
 			rows[i][1] = ui.Cell{Text: card.Reader, Icon: assets.Reader, Tone: ui.Success}
@@ -147,14 +171,14 @@ func (d *trayDialog) enable() {
 
 func (d *trayDialog) insertSelected() {
 	if row := d.table.Selected(); row >= 0 {
-		label := d.cards[row].Label
+		label := d.listed[row].Label
 		d.dialog.Close()
 		d.do(func() error { return d.Insert(d.reader, label) })
 	}
 }
 
 func (d *trayDialog) discardSelected() {
-	label := d.cards[d.table.Selected()].Label
+	label := d.listed[d.table.Selected()].Label
 	ui.Confirm(ui.Question{Title: "Throw this card away?", Detail: label + " and all that is on it will be gone.", Yes: "Throw it away", Risky: true},
 		func() { d.do(func() error { return d.Discard(label) }) })
 }

@@ -10,6 +10,7 @@ import (
 	"fyne.io/fyne/v2"
 
 	"samdesk/app"
+	"samdesk/app/readers"
 	"samdesk/assets"
 	"samdesk/views/internal/ui"
 )
@@ -28,6 +29,9 @@ func (c *Context) Problem(err error) fyne.CanvasObject {
 		tone, badge = ui.Warning, ui.NewText("IN DOUBT", ui.Style{Size: 12, Bold: true, Color: ui.Warning.Ink()})
 	case errors.Is(err, context.Canceled):
 		tone = ui.Info
+	case errors.Is(err, readers.ErrNoCard) && e.Card != app.Changed:
+		// An empty reader is no cause for alarm.
+		tone, e.Card = ui.Info, app.NoCard
 	}
 	if e.Card != app.NoCard {
 		card = ui.Row(ui.NewGlyph(assets.Card, 18, ""), ui.Grow(ui.Strong(e.Card.String())))
@@ -103,6 +107,9 @@ func Nodes(nodes []app.Node) []ui.Node {
 // Result shows all of a result but its headline and its next steps.
 func Result(result app.Result) fyne.CanvasObject {
 	parts := ui.Column()
+	if len(result.Tree) > 0 {
+		parts.Add(ui.TreeSheet(Nodes(result.Tree)))
+	}
 	if len(result.Facts) > 0 {
 		parts.Add(ui.Panel("", ui.Facts(Facts(result.Facts)...)))
 	}
@@ -111,9 +118,6 @@ func Result(result app.Result) fyne.CanvasObject {
 	}
 	if table := Table(result.Table); table != nil {
 		parts.Add(table)
-	}
-	if len(result.Tree) > 0 {
-		parts.Add(ui.TreeSheet(Nodes(result.Tree)))
 	}
 	return parts
 }

@@ -41,7 +41,7 @@ func NewTree(roots []Node) *Tree {
 // TreeSheet is a tree for a page that scrolls, above its selected line in full.
 func TreeSheet(roots []Node) fyne.CanvasObject {
 	tree := NewTree(roots)
-	return tree.withDetail(tree, 380)
+	return tree.withDetail(tree, 330)
 }
 
 // SetNodes replaces the tree's nodes.

@@ -110,10 +110,13 @@ func (w *wizard) showForm(step int, s survey, objection *app.FieldError) {
 	}
 }
 
-// firstOpen is the first question that was not answered before the wizard opened.
+// firstOpen is the first question that is not settled already: by the action that
+// opened the wizard, by an assigned slot, or by having one possible answer.
 func (f *form) firstOpen(s survey) fyne.CanvasObject {
 	for _, q := range f.questions {
-		if _, shown := s.findings[q.Name]; shown && !q.Advanced && f.preset[q.Name] == "" {
+		found, shown := s.findings[q.Name]
+		settled := found.problem == nil && (f.preset[q.Name] != "" || isReader(q.Field) || q.Kind == app.OneOf && len(found.choices) == 1)
+		if shown && !q.Advanced && !settled {
 			return q.place
 		}
 	}

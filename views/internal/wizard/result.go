@@ -97,6 +97,7 @@ func (w *wizard) failed(stage int, err error, p *progress) {
 		failure.body = append(failure.body, w.lastTry(retry))
 	case errors.Is(err, readers.ErrNoCard):
 		failure.body, failure.focus = append(failure.body, w.cardHelp()), retry.As(ui.Primary)
+		failure.keys.Enter = retry.OnTapped
 	}
 	if p != nil {
 		if len(app.Explain(err).Next) > 0 {
