@@ -20,6 +20,15 @@ import (
 
 const historyPage = 100
 
+// historyKinds are the families of entries, by the first word of their kind.
+var historyKinds = []app.Choice{
+	{Label: "All kinds"},
+	{Value: "card", Label: "Cards"}, {Value: "batch", Label: "Batches"}, {Value: "product", Label: "Products"},
+	{Value: "purse", Label: "Payments"}, {Value: "till", Label: "Till"}, {Value: "shift", Label: "Shifts"},
+	{Value: "sam", Label: "SAMs"}, {Value: "key", Label: "Keys"},
+	{Value: "operator", Label: "Operators"}, {Value: "vault", Label: "Vault"}, {Value: "desk", Label: "Other desks"},
+}
+
 // historyScreen reads one page at a time, the newest first. The table holds
 // plain text, so nothing is decrypted as it scrolls.
 type historyScreen struct {
@@ -91,9 +100,7 @@ func (h *historyScreen) filters() fyne.CanvasObject {
 	h.card = ui.NewEntry("Card or SAM")
 	h.card.OnChanged, operator.OnChanged = setter("card"), setter("operator")
 	return ui.Row(
-		choose(setter("kind"), app.Choice{Label: "All kinds"}, app.Choice{Value: "card", Label: "Cards"}, app.Choice{Value: "purse", Label: "Payments"},
-			app.Choice{Value: "sam", Label: "SAMs"}, app.Choice{Value: "key", Label: "Keys"}, app.Choice{Value: "product", Label: "Products"},
-			app.Choice{Value: "operator", Label: "Operators"}, app.Choice{Value: "vault", Label: "Vault"}),
+		choose(setter("kind"), historyKinds...),
 		choose(setter("outcome"), app.Choice{Label: "All outcomes"}, app.Choice{Value: app.Done, Label: "Done"},
 			app.Choice{Value: app.Failed, Label: "Failed"}, app.Choice{Value: app.InDoubt, Label: "In doubt"}),
 		choose(since, app.Choice{Label: "All days"}, app.Choice{Value: "1", Label: "Today"},

@@ -65,10 +65,11 @@ func keyDetails(c *screen.Context, bridge *ui.Bridge, key keyring.Info) fyne.Can
 
 // keyActions are the Keys screen's jobs that choose an existing key by name.
 func keyActions(c *screen.Context, key keyring.Info) (actions []app.Action) {
+	shorten := strings.NewReplacer(" a key's", "", " a key", "")
 	for _, job := range c.Jobs(app.KeysScreen) {
 		if slices.ContainsFunc(job.Fields(), func(f app.Field) bool { return f.Name == "name" && f.Kind == app.OneOf }) {
 			values := app.Values{"name": key.Name, "generation": strconv.Itoa(key.Generation)}
-			actions = append(actions, app.Action{Label: job.Title, Command: job.Command, Values: values})
+			actions = append(actions, app.Action{Label: shorten.Replace(job.Title), Command: job.Command, Values: values})
 		}
 	}
 	return actions
