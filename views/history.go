@@ -25,8 +25,9 @@ var historyKinds = []app.Choice{
 	{Label: "All kinds"},
 	{Value: "card", Label: "Cards"}, {Value: "batch", Label: "Batches"}, {Value: "product", Label: "Products"},
 	{Value: "purse", Label: "Payments"}, {Value: "till", Label: "Till"}, {Value: "shift", Label: "Shifts"},
-	{Value: "sam", Label: "SAMs"}, {Value: "key", Label: "Keys"},
+	{Value: "sam", Label: "SAMs"}, {Value: "key", Label: "Keys"}, {Value: "emv", Label: "Certificates"},
 	{Value: "operator", Label: "Operators"}, {Value: "vault", Label: "Vault"}, {Value: "desk", Label: "Other desks"},
+	{Value: "audit", Label: "Audit"}, {Value: "tools", Label: "Tools"},
 }
 
 // historyScreen reads one page at a time, the newest first. The table holds

@@ -54,6 +54,8 @@ func (w *wizard) skipAnswered(step int) {
 // ask opens a step, perhaps with the kernel's objection to one of its answers.
 func (w *wizard) ask(step int, objection *app.FieldError) {
 	w.attempt.Cancel()
+	// The page that is being left must not cancel this check with one of its own.
+	w.onReaders = nil
 	w.check(step, func(s survey) { w.showForm(step, s, objection) })
 }
 
