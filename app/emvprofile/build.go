@@ -169,13 +169,12 @@ func (p *Profile) blankCard(row list.Row) (card cps.Card, err error) {
 // distinct joins faults in one flat list, each once: several DGIs and
 // applications may use the same cell.
 func distinct(faults []error) error {
-	var flat []error
-	for _, fault := range Faults(errors.Join(faults...)) {
-		if !slices.ContainsFunc(flat, func(seen error) bool { return seen.Error() == fault.Error() }) {
-			flat = append(flat, fault)
-		}
-	}
-	return errors.Join(flat...)
+	seen := map[string]bool{}
+	return errors.Join(slices.DeleteFunc(Faults(errors.Join(faults...)), func(fault error) bool {
+		repeated := seen[fault.Error()]
+		seen[fault.Error()] = true
+		return repeated
+	})...)
 }
 
 // Faults lists the single faults in an error of this package.

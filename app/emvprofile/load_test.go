@@ -69,6 +69,7 @@ func TestMistakesGetTheirLine(t *testing.T) {
 		{staff, `5F20={name}`, `5A/5F20=00`, "not a template", ""},
 		{staff, `5F20={name}`, `5F20=auto`, "cannot be auto", ""},
 		{staff, `5F20={name}`, `90=auto`, "needs the application's issuer_key", ""},
+		{staff, `5F28=0826`, "DF01=" + strings.Repeat("{psn}", 33), "the limit is 32", ""},
 		{staff, `5F28=0826`, `5F28=826`, "odd number", ""},
 		{staff, `5F28=0826`, `5F28=08`, "length of 2", ""},
 		{staff, `'STAFF CARD'`, `'THE STAFF CANTEEN CARD'`, "1 to 16 characters", ""},

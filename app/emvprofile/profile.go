@@ -50,7 +50,7 @@ type loader struct {
 // Load checks all of a profile that does not depend on the vault. Each fault is
 // a [profile.Error]. A profile without applications serves for batch files only.
 func Load(doc *profile.Document) (*Profile, error) {
-	spec, err := ReadSpec(doc)
+	spec, err := decode(doc)
 	if err != nil {
 		return nil, err
 	}

@@ -155,6 +155,14 @@ type CardFileSpec struct {
 // ReadSpec reads a profile for editing. It refuses unknown keys and values of
 // the wrong type, which writing it back would lose.
 func ReadSpec(doc *profile.Document) (*Spec, error) {
+	spec, err := decode(doc)
+	if err == nil {
+		spec.keepComments(doc)
+	}
+	return spec, err
+}
+
+func decode(doc *profile.Document) (*Spec, error) {
 	if doc.Kind != KindName {
 		return nil, doc.Fault("kind", fmt.Errorf("this is a profile of kind %q, not %q", doc.Kind, KindName))
 	}
@@ -168,6 +176,5 @@ func ReadSpec(doc *profile.Document) (*Spec, error) {
 		spec.Columns = append(spec.Columns, &ColumnSpec{Column: column})
 	}
 	spec.Declared = nil
-	spec.keepComments(doc)
 	return spec, nil
 }

@@ -41,7 +41,11 @@ type scope struct {
 	eccKeys        []cps.ID
 }
 
-const publicKeyPrefix = "public_key_"
+const (
+	publicKeyPrefix = "public_key_"
+	// maxParts is the most pieces of hex, texts and columns in one value.
+	maxParts = 32
+)
 
 var nextPart = regexp.MustCompile(`^\s*(?:'((?:[^']|'')*)'|\{([^{}]*)\}|([0-9A-Fa-f][0-9A-Fa-f\s]*))\s*`)
 
@@ -57,7 +61,7 @@ func (l *loader) value(path, text string, element emv.Element, in scope) *value 
 			return nil
 		}
 		p, err := l.part(match, element, in)
-		if !l.ok(path, err) {
+		if !l.ok(path, err) || !l.within(path, len(v.parts)+1, maxParts, "parts or more") {
 			return nil
 		}
 		v.parts, raw, rest = append(v.parts, p), strings.Join(strings.Fields(match[3]), ""), rest[len(match[0]):]
