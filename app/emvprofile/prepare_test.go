@@ -232,6 +232,9 @@ format = 1`, "id = \"8011\"\nhex = \"241234FFFFFFFFFF\""))
 	text := strings.Join(emv.Lines(must(p.Preview(must(list.NewRow(p.Columns(), cells))))), "\n")
 	wantError(t, errors.New(text), "999901******0011", "Cardholder Name: SAMPLE/ALPHA", "2030-12-31", "8000  Card keys: derived from imk-ac",
 		"ICC Public Key Certificate: made for each card", "Duplicate offline PIN: 8 bytes, encrypted", "2PAY.SYS.DDF01")
+	if keyless := must(p.Profile.Preview(alpha(p.Profile))); !strings.Contains(fmt.Sprint(keyless), "incomplete without the issuer key") {
+		t.Errorf("without keys: %v", keyless)
+	}
 	if strings.Contains(text, alphaPAN) || strings.Contains(text, "241234") {
 		t.Errorf("a secret shows in\n%s", text)
 	}

@@ -2,6 +2,7 @@ package emvprofile
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -37,8 +38,13 @@ func (p *Profile) preview(row list.Row, issuers map[*application]pki.Issuer) ([]
 			return nil, err
 		}
 		nodes[i] = emv.ApplicationNode(a.AID)
+		_, certified := issuers[a]
 		for j, g := range a.groupings {
-			nodes[i].Children = append(nodes[i].Children, g.preview(made.DGIs[j].Data, pans))
+			node := g.preview(made.DGIs[j].Data, pans)
+			if !certified && slices.ContainsFunc(AutoTags(), g.fills) {
+				node.Value = "incomplete without the issuer key"
+			}
+			nodes[i].Children = append(nodes[i].Children, node)
 		}
 	}
 	return nodes, nil
@@ -66,7 +72,7 @@ func (g *grouping) preview(data []byte, pans []string) emv.Node {
 func (g *grouping) markAutomatic(nodes []emv.Node) []emv.Node {
 	for i, node := range nodes {
 		tag, _ := tlv.ParseTag(node.Label) // A line that is no tag matches no entry.
-		if e := find(g.entries, tag); e != nil && e.auto && (strings.Trim(node.Value, "0") == "" || emv.Lookup(tag).Sensitivity == emv.Hidden) {
+		if g.fills(tag) && (strings.Trim(node.Value, "0") == "" || emv.Lookup(tag).Sensitivity == emv.Hidden) {
 			nodes[i].Value = "made for each card"
 		}
 		g.markAutomatic(node.Children)

@@ -129,6 +129,11 @@ func (a *application) fills(tag tlv.Tag) bool {
 	return e != nil && e.auto
 }
 
+func (g *grouping) fills(tag tlv.Tag) bool {
+	e := find(g.entries, tag)
+	return e != nil && e.auto
+}
+
 func (l *loader) planRole(a *application, r role, bits int, generated bool) {
 	path := a.path + "." + r.bitsKey
 	if !generated && !l.doc.Has(path) && !slices.ContainsFunc([]tlv.Tag{r.certificate, r.exponent, r.remainder}, a.fills) {

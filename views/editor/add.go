@@ -70,9 +70,12 @@ func (e *editor) pickDGI() {
 		}
 		return rows
 	}, nil, func(row int) {
-		first := len(a.DGIs)
-		a.DGIs = append(a.DGIs, e.newDGIs(found[row].ID)...)
-		e.restructured(dgiPath(i, first))
+		at := len(a.DGIs)
+		if found[row].ID == emv.DGIFiles {
+			at = 0 // Files come before their records.
+		}
+		a.DGIs = slices.Insert(a.DGIs, at, e.newDGIs(found[row].ID)...)
+		e.restructured(dgiPath(i, at))
 		ui.Focus(e.outline)
 	})
 }

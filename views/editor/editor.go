@@ -120,7 +120,7 @@ func (e *editor) show(row int) {
 	}
 	part := e.parts[row]
 	e.form = &form{editor: e, path: part.path, fields: map[string]*ui.Field{}}
-	ui.Fill(e.place, ui.Scroll(ui.Beside(0, ui.Grow(part.build(e.form)), ui.Sized(ui.Gap, 1, ui.Slot()))))
+	ui.Fill(e.place, ui.Scroll(part.build(e.form)))
 	e.showVerdict()
 }
 

@@ -175,6 +175,43 @@ func TestAChangeKeepsTheRestAndItsComments(t *testing.T) {
 	}
 }
 
+func TestTheRarerSettingsAreWritten(t *testing.T) {
+	b := newBench(t, staffCard())
+	b.turnTo("Batch files")
+	b.Press("Several transport keys")
+	b.Press("Add a transport key")
+	b.choose("Further transport keys", "transport (3DES, 16 bytes)")
+	b.Fill("Further transport keys", "8010")
+	b.Press("Blind the secrets with a random number")
+	b.turnTo("Columns")
+	b.Press("Rules")
+	b.Fill("At least", "six")
+	b.See("cannot be negative")
+	b.Fill("At least", "4")
+	b.Fits("editor-rules")
+	b.turnTo("F053")
+	b.Press("Act as a terminal towards each card after writing it")
+	b.Press("Parts of the proof")
+	b.Press("Leave out the PIN")
+	b.Press("Device instructions")
+	b.Press("Add a group")
+	b.Type("0101, 0102")
+	b.Press("Add an order")
+	b.Type("first")
+	b.Key(fyne.KeyTab)
+	b.Type("9102")
+	b.Fits("editor-instructions")
+	b.turnTo("8000")
+	b.choose("Master key for script encryption", "None")
+	b.turnTo("8010")
+	b.choose("ISO 9564 format", "0: bound to the card number")
+	b.add("Add a DGI", "0062")
+	b.Fill("Bytes in all", "300")
+	b.wants(b.save("Staff card"), `transport_keys = [{ name = "transport", blind = true, dgis = ["8010"] }]`, `pin = { type = "pin", min = 4 }`,
+		"prove = true\nskip_checks = [\"pin\"]", `order = [{ position = "first", dgis = ["9102"] }]`, `groups = [["0101", "0102"]]`,
+		`card_keys = ["imk-ac", "imk-smi"]`, "format = 0 ", `files = [{ sfi = 1, size = 300 }]`)
+}
+
 func TestAFaultIsShownAtItsPlaceAndStopsSaving(t *testing.T) {
 	b := newBench(t, staffCard())
 	b.turnTo("0101")

@@ -58,7 +58,7 @@ func (e *editor) proposal(tag tlv.Tag) string {
 
 // tagLine edits one entry: TAG=value, with any templates before the tag.
 func (f *form) tagLine(entry *string) fyne.CanvasObject {
-	const nameWidth, sourceWidth = 168, 134
+	const nameWidth, sourceWidth, boxWidth = 172, 104, 170
 	place, value, _ := strings.Cut(*entry, "=")
 	tag, _ := tlv.ParseTag(strings.TrimSpace(place[strings.LastIndex(place, "/")+1:])) // The loader reports a bad tag.
 	source, typed := splitValue(strings.TrimSpace(value))
@@ -67,10 +67,11 @@ func (f *form) tagLine(entry *string) fyne.CanvasObject {
 		typed = text
 		write()
 	})
+	room := ui.Grow(ui.Sized(boxWidth, 0, box))
 	showBox := func() {
 		placeholder, typing := map[string]string{asHex: "0123AB", asText: "Text", asParts: "{pan} D {expiry} 201"}[source]
 		box.SetPlaceHolder(placeholder)
-		ui.SetVisible(box, typing)
+		ui.SetVisible(room, typing)
 	}
 	showBox()
 	sources := append([]option{{asHex, "Hex"}, {asText, "Text"}}, f.columnOptions(func(t list.Type) bool { return t != list.PIN })...)
@@ -87,7 +88,7 @@ func (f *form) tagLine(entry *string) fyne.CanvasObject {
 		f.place.Refresh()
 	})
 	name := ui.Spaced(0, ui.Body(strings.TrimPrefix(cmp.Or(emv.Lookup(tag).Name, "Proprietary tag"), "Application ")).Shortened(), ui.Caption(place).Shortened())
-	return ui.Row(ui.Sized(nameWidth, 0, name), ui.Sized(sourceWidth, 0, from), ui.Grow(ui.Slot(box)))
+	return ui.Row(ui.Sized(nameWidth, 0, name), ui.Grow(ui.Sized(sourceWidth, 0, from)), room)
 }
 
 // splitValue says how a value is given, and what of it is typed.
