@@ -92,7 +92,7 @@ func (d *desk) newSAM(template keyset.Template, pairs ...string) twin.Card {
 	return sam
 }
 
-var products = map[string]struct{ name, header, row string }{
+var sampleRows = map[string]struct{ name, header, row string }{
 	"acos3":        {purseProduct, "purse_id,pin,name", "%d," + holderPIN + ",Ada Lovelace"},
 	"acos2":        {purseProduct, "purse_id,pin,name", "%d," + holderPIN + ",Ada Lovelace"},
 	"acos6":        {"Door badge", "card_id,pin,name,valid_until", "B%d," + holderPIN + ",Grace Hopper,2030-12-31"},
@@ -101,7 +101,7 @@ var products = map[string]struct{ name, header, row string }{
 
 // nextRow returns the answers that issue one new row of a kind's sample product.
 func (d *desk) nextRow(kind string) app.Values {
-	p := products[kind]
+	p := sampleRows[kind]
 	d.nextIdentity++
 	return d.values("profile", p.name, "input", d.File("list.csv", p.header+"\n"+fmt.Sprintf(p.row, 1000+d.nextIdentity)+"\n"))
 }

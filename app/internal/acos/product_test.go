@@ -92,7 +92,7 @@ func TestTheSampleListsAreIssuedAsTheirProfilesSay(t *testing.T) {
 	d.Become(app.Issuer)
 	cards := map[string]apdu.Card{}
 	for _, kind := range Module().Kinds {
-		in := d.values("profile", products[kind.Name].name, "input", d.File(kind.Samples[1].Name, string(kind.Samples[1].Data)), "count", "1")
+		in := d.values("profile", sampleRows[kind.Name].name, "input", d.File(kind.Samples[1].Name, string(kind.Samples[1].Data)), "count", "1")
 		d.use(sam, d.blank("acos6-sam"))
 		d.Fails("issue", in, "This is not an")
 		cards[kind.Name] = d.blank(kind.Name)
