@@ -6,6 +6,7 @@ package custody
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"samdesk/app"
 	"samdesk/app/keyring"
@@ -119,5 +120,5 @@ func resultFor(r *app.Run, key keyring.Info, headline string) (app.Result, error
 		return app.Result{}, err
 	}
 	key = all[key.Generation-1]
-	return app.Result{Headline: app.Sentence(headline), Facts: key.Facts(), JSON: app.JSON(key)}, nil
+	return app.Result{Headline: strings.TrimSuffix(app.Sentence(headline), "."), Facts: key.Facts(), JSON: app.JSON(key)}, nil
 }
