@@ -111,6 +111,22 @@ func TestAMasterSAMSaysThatItNeedsTheBytesBeforeItStarts(t *testing.T) {
 	d.Run("wdcmc master", with(in, "card-master-key", "in-vault"))
 }
 
+func TestAnACOSSAMIsSetUpFromRootsInTheHSM(t *testing.T) {
+	_, token := withHSM(t)
+	d := apptest.New(t, catalog.All()...)
+	d.Run("acos create", named("transit"))
+	roots, err := keyring.List(d.Desk)
+	if err != nil || len(roots) == 0 {
+		t.Fatalf("got %v, %v", roots, err)
+	}
+	for _, root := range roots {
+		d.Run("hsm move", with(token, "name", root.Name))
+	}
+	d.Insert(apptest.SAM, blank(t, d, "acos6-sam", 1))
+	d.Run("acos setup", app.Values{"key-set": "transit", "template": "master", "sam": apptest.SAM, "new-pin": "246810"})
+	d.Fails("key destroy", named("transit"), "still needed", "SAM")
+}
+
 func count(d *apptest.Desk, kind string) (n int) {
 	for _, entry := range d.History() {
 		if entry.Kind == kind && entry.Outcome == app.Done {

@@ -116,15 +116,23 @@ var fileCommands = map[byte]apdu.Meaning{
 	0xE4: {Name: "DELETE FILE", PublicCommand: true},
 }
 
+// contested are instructions to which proprietary classes give different
+// meanings: 80 E2 stores data on an EMV card, and credits an ACOS3's purse.
+var contested = []byte{0x24, 0x88, 0xD8, 0xDA, 0xE0, 0xE2, 0xE6}
+
 func (s *sender) describe(c apdu.Command, answer []byte, options Options) apdu.Meaning {
 	const readBinary, readRecord, getResponse, getData = 0xB0, 0xB2, 0xC0, 0xCA
 	m, ok := fileCommands[c.INS]
 	if !ok || c.CLA&proprietary != 0 {
 		m = apdu.DescribeISO(c)
 	}
+	// With data, 80 CA is no read but an ACOS6-SAM's Get Key.
+	if c.CLA&proprietary != 0 && (slices.Contains(contested, c.INS) || c.INS == getData && len(c.Data) > 0) {
+		m = apdu.Meaning{Name: fmt.Sprintf("Command %02X", c.INS)}
+	}
 	switch c.INS {
 	case readBinary, readRecord, getData:
-		m.PublicAnswer = options.ShowReads
+		m.PublicAnswer = options.ShowReads && len(c.Data) == 0
 	case getResponse:
 		m.PublicAnswer = s.public
 	}

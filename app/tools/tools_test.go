@@ -35,6 +35,7 @@ func (c *card) Transmit(command []byte) ([]byte, error) {
 		"0020000108" + secret: "9000",
 		"002000010100":        "63C2",
 		"8088008108" + secret: "6108",
+		"80CA00000101":        "6108",
 		"00C0000008":          secret + "9000",
 		"00B0000002":          "A1A2 9000",
 		"00B2010C00":          "700A 5A08 9999010000000016 9000",
@@ -80,6 +81,9 @@ func TestScriptShowsNoSecret(t *testing.T) {
 			t.Errorf("got %s", got)
 		}
 	}
+	getKey := script(d, "80 CA 00 00 01 01\n00 C0 00 00 08 (9000)")
+	getKey["show-reads"] = app.On
+	d.Run("script", getKey)
 	d.Fails("script", script(d, "00 C0 00 00 08 [C1C2C3C4C5C6C700]"), "line 1", "byte 8")
 	d.NeverShown(secret[:12], "99990100")
 	if last := d.History()[len(d.History())-1]; last.Kind != "tools.script" || last.Outcome != app.Failed {
