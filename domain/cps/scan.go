@@ -34,7 +34,7 @@ type Raw struct {
 // [*FileError] unless reading failed.
 func Scan(file io.Reader, mic string) iter.Seq2[Raw, error] {
 	return func(yield func(Raw, error) bool) {
-		s := scanner{in: bufio.NewReaderSize(file, 8*lookAhead), mic: mic}
+		s := scanner{in: bufio.NewReaderSize(file, 2*lookAhead), mic: mic}
 		for {
 			raw, err := s.next()
 			if errors.Is(err, io.EOF) || !yield(raw, err) || err != nil {
