@@ -34,20 +34,25 @@ func (s *source) preview() *app.Table {
 }
 
 type checkedRow struct {
-	Row    int               `json:"row"`
 	Card   string            `json:"card"`
 	State  string            `json:"state"`
 	Values map[string]string `json:"values"`
 }
 
-// checked is the result of --check.
+// checked is the result of --check. It leaves out where in the file each row
+// stands, so that two saves of one list print the same.
 func (s *source) checked() app.Result {
 	rows := make([]checkedRow, len(s.items))
 	for i, item := range s.items {
-		rows[i] = checkedRow{Row: item.Number, Card: item.Label, State: s.states[i].String(), Values: map[string]string{}}
+		rows[i] = checkedRow{Card: item.Label, State: s.states[i].String(), Values: map[string]string{}}
 		for j, value := range item.Row.Masked() {
 			rows[i].Values[s.columns[j].Name] = value
 		}
 	}
-	return app.Result{Headline: app.Count(len(rows), "row") + " checked, no problems", Table: s.preview(), JSON: app.JSON(rows)}
+	table := s.preview()
+	table.Columns = table.Columns[1:]
+	for i, cells := range table.Rows {
+		table.Rows[i] = cells[1:]
+	}
+	return app.Result{Headline: app.Count(len(rows), "row") + " checked, no problems", Table: table, JSON: app.JSON(rows)}
 }

@@ -8,11 +8,16 @@ import (
 	"strconv"
 	"strings"
 	"unicode"
+
+	"golang.org/x/text/width"
 )
 
 const formatAsText = "format the column as Text in the spreadsheet and enter the values again"
 
-var scientific = regexp.MustCompile(`^\d([.,]\d+)?[eE][+-]?\d+$`)
+var (
+	scientific = regexp.MustCompile(`^\d([.,]\d+)?[eE][+-]?\d+$`)
+	marked     = regexp.MustCompile(`^\d+([.,']\d+)+$`)
+)
 
 // cleanCell drops what surrounds a value: white space, invisible marks, and
 // the ="…" with which exports keep a spreadsheet from touching it.
@@ -103,8 +108,8 @@ func (c Column) digits(cell string) (string, error) {
 			return -1
 		}
 		return r
-	}, cell)
-	if whole, fraction, _ := strings.Cut(strings.Replace(digits, ",", ".", 1), "."); isDigits(whole) && isDigits(fraction) {
+	}, width.Narrow.String(cell))
+	if marked.MatchString(digits) {
 		return "", fmt.Errorf("%s has a decimal or thousands mark, probably from a spreadsheet: %s", c.quote(cell), formatAsText)
 	}
 	if !isDigits(digits) {

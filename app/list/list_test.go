@@ -72,6 +72,7 @@ func TestListsAsPeopleSaveThem(t *testing.T) {
 		"titles and gaps":   "Staff cards, 2029\n\n,,,,\n" + header + "\n , ,,,\n" + goodRow + ",,,,\n",
 		"other headers":     "PIN, Note ,Expiry ,\"Name\",P.A.N.\n0420,\"a,\nb\",30.11.2029,MÜLLER/JÖRG,9999 0100 0000 0011",
 		"formula cells":     header + `="9999010000000011",="01",MÜLLER/JÖRG,11/29,"=""0420"""`,
+		"full-width digits": strings.Replace(good, "0420", "０４２０", 1),
 		"decomposed":        strings.NewReplacer("Ü", "U\u0308", "Ö", "O\u0308").Replace(good),
 	} {
 		if got := outcome(data, list.Options{}); got != wantRow {
@@ -110,6 +111,7 @@ func TestDamageIsRefusedWithPlaceAndCause(t *testing.T) {
 		{"9999010000000011", "99990100", "has 8 digits but needs 12 to 19"},
 		{"0420", "420", "column pin: the PIN is too short: it needs 4 to 12 digits and has 3. A spreadsheet may have dropped a leading zero"},
 		{"0420", "7391.0", "decimal or thousands mark"},
+		{"9999010000000011", "9.999.010.000.000.011", "decimal or thousands mark, probably from a spreadsheet"},
 		{",01,", ",1,", "column psn: the value is too short"},
 		{"0420", "", "column pin: the cell is empty"},
 		{"MÜLLER/JÖRG", strings.Repeat("ß", 14), "has 28 characters but needs at most 26"},
