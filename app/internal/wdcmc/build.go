@@ -70,12 +70,12 @@ func (m *making) review(sam *held) (*app.Plan, error) {
 		return nil, err
 	}
 	plan := &app.Plan{
-		Summary: "The blank SAM becomes a " + m.want.Type.String() + ".", Button: "Create the SAM",
+		Summary: "The blank SAM will become a " + m.want.Type.String() + ".", Button: "Create the SAM",
 		Sensitive: true, Assumes: []app.Assumption{assumeFiles, assumeWriteKey},
 	}
 	if !sam.blank() {
 		m.serial = sam.label.Serial.String()
-		plan.Summary, plan.Button = sam.name()+" was begun earlier, and is now finished.", "Finish the SAM"
+		plan.Summary, plan.Button = sam.name()+" was begun earlier, and will now be finished.", "Finish the SAM"
 	}
 	if sam.label.Stage == wdcmc.ChangingKey {
 		plan.Warnings = append(plan.Warnings, "The SAM was pulled out while its key was being changed. Finding out which key it holds may cost one of its three tries.")

@@ -52,7 +52,7 @@ func createJob() app.Job {
 	}
 	return app.Job{
 		Command: "wdcmc create", Title: "Create a working SAM", Screen: app.SAMsScreen, Group: samGroup, Roles: app.Administrators,
-		Summary: "Makes a Personalisation, Credit, Debit, Product or Combo SAM from the Master SAM.",
+		Summary: "Makes a Personalisation, Credit, Debit, Product or Combo SAM from the WD-CMC Master SAM.",
 		Example: `samdesk wdcmc create --type credit --sam "SAM slot" --master-sam "Card slot" --credit-limit 1000.00 --pin1-file pin1 --pin2-file pin2 --yes`,
 		Steps: []app.Step{
 			{Title: "Type", Fields: append([]app.Field{

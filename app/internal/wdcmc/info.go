@@ -17,7 +17,7 @@ func infoJob() app.Job {
 	pin2.Optional = true
 	return app.Job{
 		Command: "wdcmc info", Title: "Show a SAM's details", Screen: app.SAMsScreen, Group: samGroup,
-		Summary: "Reads a SAM's type, state and usage counter.",
+		Summary: "Reads a WD-CMC SAM's type, state and usage counter.",
 		Example: `samdesk wdcmc info --sam "SAM slot"`,
 		Steps:   app.Ask("SAM", samReader("Holds the SAM."), pin2, expectedSAM()),
 		Do: func(r *app.Run) (done app.Result, err error) {

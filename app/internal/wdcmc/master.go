@@ -18,7 +18,7 @@ const (
 func masterJob() app.Job {
 	return app.Job{
 		Command: "wdcmc master", Title: "Create a Master SAM", Screen: app.SAMsScreen, Group: samGroup, Roles: app.Administrators,
-		Summary: "Loads keys from the vault into a blank SAM, from which all other SAMs are made.",
+		Summary: "Loads keys from the vault into a blank WD-CMC SAM, from which all other SAMs are made.",
 		Example: `samdesk wdcmc master --sam "ACS ACR39U 00 00" --card-master-key ncmc-card-master --set-a-key ncmc-set-a --set-b-key ncmc-set-b --yes`,
 		Steps: []app.Step{
 			{

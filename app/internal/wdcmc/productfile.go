@@ -140,7 +140,7 @@ func planUpdateProduct(r *app.Run) (*app.Plan, error) {
 		return nil, unchanged(fmt.Errorf("%s at offset %d do not fit the product file, which has %d", app.Count(len(data), "byte"), offset, len(file.content)))
 	}
 	plan := &app.Plan{
-		Summary: fmt.Sprintf("The product file of %s is updated, all or nothing, and read back.", file.purse.CAN),
+		Summary: fmt.Sprintf("The product file of %s will be updated, all or nothing, and read back.", file.purse.CAN),
 		Button:  "Update the card", Assumes: []app.Assumption{assumeCard},
 		Facts: []app.Fact{
 			{Name: "Offset", Value: fmt.Sprint(offset)},

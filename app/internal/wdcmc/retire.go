@@ -14,7 +14,7 @@ func retireJob() app.Job {
 	reader.When = func(_ *app.Desk, in app.Values) bool { return !in.Bool("absent") }
 	return app.Job{
 		Command: "wdcmc retire", Title: "Retire a SAM", Screen: app.SAMsScreen, Group: samGroup, Roles: app.Administrators,
-		Summary: "Blocks a SAM for good, and takes it off the list of those in use.",
+		Summary: "Blocks a WD-CMC SAM for good, and takes it off the list of those in use.",
 		Example: `samdesk wdcmc retire 1A2B3C4D --sam "SAM slot" --yes`,
 		Steps: app.Ask("SAM", fleet.Field(system),
 			app.Field{Name: "absent", Label: "The SAM is destroyed or dead", Help: "Only its record changes.", Kind: app.Switch}, reader),
@@ -40,7 +40,7 @@ func planRetire(r *app.Run) (*app.Plan, error) {
 	if !r.In.Bool("absent") {
 		return plan, planBlock(r, plan, rec)
 	}
-	plan.Summary = rec.name() + " is marked as retired, without being blocked."
+	plan.Summary = rec.name() + " will be marked as retired, without being blocked."
 	plan.Warnings = append(plan.Warnings, "If it still works, whoever has it can use its keys elsewhere.")
 	plan.Confirm("This desk will never accept " + rec.name() + " again.")
 	plan.Do = func() (app.Result, error) {
@@ -87,7 +87,7 @@ func planBlock(r *app.Run, plan *app.Plan, rec record) error {
 		return err
 	}
 	cardMaster, err := f.openCardMaster(r.Desk)
-	plan.Summary = rec.name() + " is blocked and marked as retired."
+	plan.Summary = rec.name() + " will be blocked, and marked as retired."
 	plan.Confirm(rec.name() + " moves to BLOCKED, and will never work again.")
 	plan.Do = func() (app.Result, error) {
 		headline := rec.name() + " blocked and retired"

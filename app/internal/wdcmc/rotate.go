@@ -19,7 +19,7 @@ func rotateJob() app.Job {
 	})
 	return app.Job{
 		Command: "wdcmc rotate", Title: "Rotate to the standby keys", Screen: app.SAMsScreen, Group: samGroup, Roles: app.Administrators,
-		Summary: "Switches a SAM to its standby keys and locks the old ones. The Desk tracks the SAMs that have yet to follow.",
+		Summary: "Switches a WD-CMC SAM to its standby keys, and locks the old ones.",
 		Example: `samdesk wdcmc rotate --sam "SAM slot" --master-sam "Card slot"`,
 		Steps:   []app.Step{step},
 		Plan:    planRotate,
@@ -45,12 +45,12 @@ func planRotate(r *app.Run) (*app.Plan, error) {
 		f.InUse, f.Rotated = f.InUse.Other(), true
 	}
 	plan := &app.Plan{
-		Summary: fmt.Sprintf("%s switches to key set %s, and set %s is locked in it.", sam.name(), f.InUse, f.InUse.Other()),
+		Summary: fmt.Sprintf("%s will switch to key set %s, and lock set %s.", sam.name(), f.InUse, f.InUse.Other()),
 		Button:  "Rotate the SAM", Assumes: []app.Assumption{assumeSharedKey},
 		Do: func() (app.Result, error) { return rotate(r, sam.label, f) },
 	}
 	if !starts && sam.known && !f.behind(sam.rec) {
-		plan.Summary, plan.Button = fmt.Sprintf("%s is on key set %s already. Its locks are checked, and stay as they are.", sam.name(), f.InUse), "Check the SAM"
+		plan.Summary, plan.Button = fmt.Sprintf("%s is on key set %s already. Its locks will only be checked.", sam.name(), f.InUse), "Check the SAM"
 	}
 	if starts {
 		plan.AddFact("Key family", f.ID.String()+": this starts its rotation")

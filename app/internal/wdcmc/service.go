@@ -20,7 +20,7 @@ func unblockJob() app.Job {
 	choices := append([]app.Choice{{Value: keysChoice, Label: "The keys in use"}}, pinChoices...)
 	return app.Job{
 		Command: "wdcmc unblock", Title: "Unblock a SAM's key or PIN", Screen: app.SAMsScreen, Group: samGroup, Roles: app.Administrators,
-		Summary: "Gives a PIN, or the keys in use, their tries back. The PIN's value stays.",
+		Summary: "Gives a PIN of a WD-CMC SAM, or its keys in use, their tries back.",
 		Example: `samdesk wdcmc unblock --what pin1 --sam "SAM slot" --master-sam "Card slot"`,
 		Steps: []app.Step{
 			{Title: "What", Fields: []app.Field{{Name: "what", Label: "Unblock", Help: "What the SAM has blocked.", Kind: app.OneOf, Choices: app.Fixed(choices...)}}},
@@ -39,7 +39,7 @@ func planUnblock(r *app.Run) (*app.Plan, error) {
 	plan := &app.Plan{Button: "Unblock", Assumes: []app.Assumption{assumeSharedKey}}
 	switch {
 	case isPIN:
-		plan.Summary = fmt.Sprintf("%s of %s gets its three tries back. Its value stays.", pin, sam.name())
+		plan.Summary = fmt.Sprintf("%s of %s will get its three tries back. Its value stays.", pin, sam.name())
 		plan.Do = serve(r, sam.label, "sam.unblocked", func(sam *held, link *wdcmc.Link) (string, error) {
 			if err := link.UnblockPIN(pin); err != nil {
 				return "", err
@@ -53,7 +53,7 @@ func planUnblock(r *app.Run) (*app.Plan, error) {
 			Advice: "Rotate it, which also unblocks its keys.", Next: []app.Action{{Label: "Rotate", Command: "wdcmc rotate"}},
 		}
 	default:
-		plan.Summary = fmt.Sprintf("Every blocked key of %s in %s is unblocked. Other keys stay locked.", setNames(sam.rec.Usable), sam.name())
+		plan.Summary = fmt.Sprintf("Every blocked key of %s in %s will be unblocked. Other keys stay locked.", setNames(sam.rec.Usable), sam.name())
 		plan.Do = serve(r, sam.label, "sam.unblocked", unblockKeys)
 	}
 	return plan, nil
@@ -103,7 +103,7 @@ func serve(r *app.Run, label wdcmc.Label, kind string, work func(*held, *wdcmc.L
 func changePINJob() app.Job {
 	return app.Job{
 		Command: "wdcmc pin", Title: "Change a SAM's PIN", Screen: app.SAMsScreen, Group: samGroup, Roles: app.Administrators,
-		Summary: "Replaces a PIN that is still known.",
+		Summary: "Replaces a PIN of a WD-CMC SAM, given the present one.",
 		Example: `samdesk wdcmc pin --which pin1 --pin-file old --new-pin-file new --sam "SAM slot" --master-sam "Card slot"`,
 		Steps: []app.Step{
 			{Title: "PIN", Text: "The SAM asks for the present PIN. If that is forgotten, the SAM must be replaced.", Fields: []app.Field{
@@ -128,7 +128,7 @@ func planChangePIN(r *app.Run) (*app.Plan, error) {
 	}
 	which := pinNamed[r.In["which"]]
 	return &app.Plan{
-		Summary: fmt.Sprintf("%s of %s is changed, and the new one is tried.", which, sam.name()),
+		Summary: fmt.Sprintf("%s of %s will be changed, and the new one tried.", which, sam.name()),
 		Button:  "Change the PIN", Assumes: []app.Assumption{assumeSharedKey, assumePINs},
 		Do: serve(r, sam.label, "sam.pin-changed", func(sam *held, link *wdcmc.Link) (string, error) {
 			if err := sam.VerifyPIN(which, pinOf(r.In, "pin")); err != nil {
