@@ -100,11 +100,11 @@ func planLock(r *app.Run) (*app.Plan, error) {
 	plan := &app.Plan{Summary: "The SAM's fuse is blown already, and will be recorded as that.", Button: "Record it"}
 	again, err := review(r, func(sam *keyset.SAM) error {
 		set, findings, err := examine(r, sam)
-		plan.Facts, plan.Table = samFacts(set, sam), findingsTable(findings)
+		plan.Facts = samFacts(set, sam)
 		if !sam.Fused {
 			plan.Summary = fmt.Sprintf("The SAM has passed all %d checks. Once it is locked, its keys can still be rotated and its PIN changed.", len(findings))
 			plan.Button, plan.Sensitive = "Blow the fuse", true
-			plan.Confirm(fmt.Sprintf("The fuse of %s is blown. It stays a %s SAM of key set %s for ever, and can never be cleared.", samName(sam), sam.Template, set.Name))
+			plan.Confirm(fmt.Sprintf("The fuse of %s is blown. It keeps the %s template and the key set %s for ever, and can never be cleared.", samName(sam), sam.Template, set.Name))
 		}
 		return err
 	})

@@ -157,7 +157,15 @@ func unlock(r *app.Run, set keySet, sam *keyset.SAM, pin string) error {
 	if err := keyset.CheckPIN(pin); err != nil {
 		return err
 	}
-	err := r.Authenticate(pinGuard(samName(sam), keyset.PINTries), func() error { return sam.Unlock(pin) })
+	record, _, err := fleet.Get(r.Desk, system, serialOf(sam))
+	if err != nil {
+		return err
+	}
+	tries := pinGuard(samName(sam), keyset.PINTries)
+	if detailOf(record).PINFailures == keyset.PINTries {
+		tries.Left = new(int) // A blocked PIN has no last try to ask about.
+	}
+	err = r.Authenticate(tries, func() error { return sam.Unlock(pin) })
 	left := keyset.PINTries
 	if denied, ok := errors.AsType[*acos6.DeniedError](err); ok {
 		if left = denied.Left; left == 0 {

@@ -16,10 +16,8 @@ import (
 
 func TestASAMsLife(t *testing.T) {
 	d := newDesk(t)
-	wantIn(t, fmt.Sprint(func() []string {
-		d.use(d.blank("acos6-sam"), nil)
-		return d.Plan("acos setup", d.values("template", "top-up", "new-pin", samPIN)).Warnings
-	}()), "Not yet tried on a physical card")
+	d.use(d.blank("acos6-sam"), nil)
+	wantIn(t, fmt.Sprint(d.Plan("acos setup", d.values("template", "top-up", "new-pin", samPIN)).Warnings), "Not yet tried on a physical card")
 	sam := d.newSAM(keyset.TopUp)
 	d.fails("acos setup", "not blank", "template", "master", "new-pin", samPIN)
 	d.do("acos clear")
@@ -71,8 +69,9 @@ func TestWrongPINsAreCountedAcrossRestarts(t *testing.T) {
 	}
 	d.Request.LastTry = true
 	d.fails("acos pin", "acos unblock", "new-pin", "111111")
-	d.fails("acos unblock", "role", "new-pin", samPIN)
 	d.Request.LastTry = false
+	d.fails("acos pin", "blocked", "new-pin", "111111")
+	d.fails("acos unblock", "role", "new-pin", samPIN)
 	d.Login("admin")
 	d.do("acos unblock", "new-pin", samPIN)
 	d.do("acos check")
