@@ -89,27 +89,11 @@ func TestTraceShowsNoSecret(t *testing.T) {
 	}
 }
 
-// replies answers from a series of byte strings, each after its length.
-type replies struct {
-	apdu.Card
-	series []byte
-}
-
-func (r *replies) Transmit([]byte) ([]byte, error) {
-	if len(r.series) == 0 {
-		return nil, apdu.ErrRemoved
-	}
-	n := min(int(r.series[0]), len(r.series)-1)
-	answer := r.series[1 : 1+n]
-	r.series = r.series[1+n:]
-	return answer, nil
-}
-
 func FuzzAnswers(f *testing.F) {
 	f.Add(hex("12 620E82023F0083023F00AB0484018897 9000  12 620E82023F0083023F008C0403510000 9000  02 9001  0A 0100000100100101 9000"))
 	f.Add(hex("17 870903 0000000000000000 99029000 8E0400000000 9000"))
 	f.Fuzz(func(t *testing.T, series []byte) {
-		nodes, _ := acos6.Card{Card: &replies{series: series}}.Tree()
+		nodes, _ := acos6.Card{Card: &testkit.Replies{Series: series}}.Tree()
 		for _, n := range nodes {
 			_, _ = n.SAC.Describe(n.Type), n.SAE.Describe()
 		}
@@ -117,11 +101,11 @@ func FuzzAnswers(f *testing.F) {
 		session, err := acos6.Authenticate(partner, derived, derived, testkit.Random(1))
 		must(t, err)
 		for _, secure := range []func(apdu.Card) apdu.Card{session.Signed, session.Encrypted} {
-			if data, err := (acos6.Card{Card: secure(&replies{series: series})}).ReadBinary(0, 5); err == nil {
+			if data, err := (acos6.Card{Card: secure(&testkit.Replies{Series: series})}).ReadBinary(0, 5); err == nil {
 				t.Fatalf("%X passed without a right MAC", data)
 			}
 		}
-		both := &replies{series: series}
+		both := &testkit.Replies{Series: series}
 		_, _ = acos6.SAM{Card: acos6.Card{Card: both}}.Secure(both).Transmit(hex("80B2000004"))
 	})
 }

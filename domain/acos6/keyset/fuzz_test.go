@@ -9,23 +9,6 @@ import (
 	"samdesk/domain/testkit"
 )
 
-// replies has a real ATR, and answers from a series of byte strings, each
-// after its length.
-type replies struct {
-	apdu.Card
-	series []byte
-}
-
-func (r *replies) Transmit([]byte) ([]byte, error) {
-	if len(r.series) == 0 {
-		return nil, apdu.ErrRemoved
-	}
-	n := min(int(r.series[0]), len(r.series)-1)
-	answer := r.series[1 : 1+n]
-	r.series = r.series[1+n:]
-	return answer, nil
-}
-
 func FuzzLabels(f *testing.F) {
 	const file, label = "0E 620A8201388302 5D008A0105 9000", "5D000100 01020304 05060708"
 	f.Add(testkit.Bytes("029000 0A01020304050607089000 0A01020304050607089000" + file + "08 53442D53414D9000" + file + file + "12 0102 01020304 0101000000 0200000000 9000"))
@@ -36,10 +19,10 @@ func FuzzLabels(f *testing.F) {
 	chips := []apdu.Card{sim.NewSAM(random), sim.NewACOS3(random, sim.ACOS3Model{}), sim.NewUltralight(random, sim.ACR122)}
 	f.Fuzz(func(t *testing.T, series []byte) {
 		for _, chip := range chips {
-			if sam, err := OpenSAM(&replies{chip, series}); err == nil && sam.State == InService && (sam.Template.Keys() == nil || sam.Holds(0)) {
+			if sam, err := OpenSAM(&testkit.Replies{Card: chip, Series: series}); err == nil && sam.State == InService && (sam.Template.Keys() == nil || sam.Holds(0)) {
 				t.Fatalf("%+v", sam)
 			}
-			if card, err := OpenCard(&replies{chip, series}, ultralight.Detect); err == nil && card.State == InService && card.Label.Generation == 0 {
+			if card, err := OpenCard(&testkit.Replies{Card: chip, Series: series}, ultralight.Detect); err == nil && card.State == InService && card.Label.Generation == 0 {
 				t.Fatalf("%+v", card)
 			}
 		}
