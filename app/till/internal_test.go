@@ -79,6 +79,10 @@ func BenchmarkJournal(b *testing.B) {
 		for size < entries {
 			write(func(tx *storage.Tx) error { return fill(tx, min(entries-size, 10_000), next) })
 		}
+		// Filling in bulk frees far more pages than payments would, and each commit writes their list.
+		if err := d.Vault.Compact(); err != nil {
+			b.Fatal(err)
+		}
 		b.Run(fmt.Sprint("totals/", entries), func(b *testing.B) {
 			for b.Loop() {
 				if today, err := Days(d.Desk, time.Now(), 1); err != nil || len(today[0].Totals) == 0 {

@@ -8,7 +8,9 @@ import (
 
 	"samdesk/app"
 	"samdesk/app/apptest"
+	"samdesk/app/custody"
 	"samdesk/app/keyring"
+	"samdesk/app/till"
 	"samdesk/domain/twin"
 )
 
@@ -64,8 +66,7 @@ func TestMoveToNewMasters(t *testing.T) {
 	eachVariant(t, func(t *testing.T, o *office) {
 		other, card := o.issue(), o.issue()
 		o.Run("purse credit", o.with("amount", "10"))
-		text := strings.Replace(string(sampleProfile), "stand-alone\" ", map[byte]string{0: "stand-alone", 1: "op-2.0", 3: "op-2.1"}[byte(o.variant)]+"\" ", 1)
-		newOnly, moving := text, text
+		newOnly, moving := o.text, o.text
 		for name, value := range masters {
 			o.ImportKey(name+"-2", "purse", "tdes", "F8"+value[2:30]+value[:2])
 			newOnly = strings.Replace(newOnly, `"`+name+`"`, `"`+name+`-2"`, 1)
@@ -100,6 +101,23 @@ func TestMoveToNewMasters(t *testing.T) {
 		o.Insert(o.reader, other)
 		o.Fails("purse credit", o.with("amount", "1"), "did not accept the keys", "not changed")
 	})
+}
+
+func TestRotateAMasterByGeneration(t *testing.T) {
+	o := furnish(t, apptest.New(t, Module(), till.Module(), custody.Module()), "stand-alone")
+	old := o.issue()
+	o.Run("key rotate", app.Values{"name": "purse-credit"})
+	o.issue()
+	o.Insert(o.reader, old)
+	o.Run("purse credit", o.with("amount", "1"))
+	o.Fails("key destroy", app.Values{"name": "purse-credit", "generation": "1"}, "1 card of Canteen purse")
+	o.Run("demoney rekey", o.with())
+	o.Run("key state", app.Values{"name": "purse-credit", "generation": "1", "state": "retired"})
+	o.Run("key destroy", app.Values{"name": "purse-credit", "generation": "1"})
+	o.Become(app.Agent)
+	o.profile = "Canteen purse"
+	o.Run("purse credit", o.with("amount", "1"))
+	o.holds("1001", "2.00")
 }
 
 func (o *office) behind(cards int, dependant string) {

@@ -25,10 +25,10 @@ const twoPurses = "purse_id,pin,bank_account\n1001,0420,DE89 3704 0044 0532 0130
 // office is a desk with the sample product in one variant, and its keys.
 type office struct {
 	*apptest.Desk
-	t                      *testing.T
-	variant                sim.Variant
-	profile, input, reader string
-	seed                   uint64
+	t                            *testing.T
+	variant                      sim.Variant
+	text, profile, input, reader string
+	seed                         uint64
 }
 
 func newOffice(t *testing.T, variant string) *office {
@@ -42,7 +42,7 @@ func furnish(t *testing.T, d *apptest.Desk, variant string) *office {
 	}
 	text := strings.Replace(string(sampleProfile), `variant = "stand-alone"`, `variant = "`+variant+`"`, 1)
 	return &office{
-		Desk: d, t: t, variant: variants[variant], reader: apptest.Card,
+		Desk: d, t: t, variant: variants[variant], reader: apptest.Card, text: text,
 		profile: d.File("canteen.toml", text), input: d.File("purses.csv", twoPurses),
 	}
 }
