@@ -33,7 +33,7 @@ func TestEveryTrainingPurseIsToppedUpAndSettled(t *testing.T) {
 	d := uitest.New(t)
 	d.ShowPanel(desk, New)
 	for _, c := range []struct{ card, sam, pin string }{
-		{"Canteen purse 2002", "", ""}, {"Transit purse 4001", "ACOS top-up SAM", "123456"}, {"NCMC transit card", "Credit SAM", "1234"},
+		{"Canteen purse 2002", "", ""}, {"Transit purse 4001", "ACOS top-up SAM", "123456"}, {"NCMC metro card", "Credit SAM", "1234"},
 	} {
 		insert(app.TrainingCardReader, c.card)
 		if c.sam != "" {
