@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 
 	"samdesk/domain/apdu"
+	"samdesk/storage"
 )
 
 // Request is an operator's wish to run a job.
@@ -72,6 +73,7 @@ type Run struct {
 type runState struct {
 	events      sync.Mutex
 	keysChanged atomic.Bool
+	approved    atomic.Bool
 }
 
 // Start begins a run, which continues with [Run.Review] and [Run.Carry].
@@ -129,6 +131,13 @@ func (r *Run) Review() (*Plan, error) {
 			return nil, err
 		}
 		plan.needsSecond = policy.SecondAdministrator
+		do := plan.Do
+		plan.Do = func() (Result, error) {
+			if err := r.PermitSensitive(); err != nil {
+				return Result{}, err
+			}
+			return do()
+		}
 	}
 	return plan, nil
 }
@@ -192,11 +201,8 @@ func (r *Run) Carry(plan *Plan, consent Consent) (Result, error) {
 
 func (r *Run) approve(consent Consent) error {
 	name := consent.SecondAdministrator
-	if name == "" || strings.EqualFold(strings.TrimSpace(name), r.User) {
-		return &Problem{
-			What:   "This step needs a second administrator",
-			Advice: "Have another administrator give their name and passphrase (--second-user, --second-passphrase-file).",
-		}
+	if name == "" || storage.SameOperator(name, r.User) {
+		return needsSecond()
 	}
 	role, err := r.Vault.CheckOperator(name, consent.SecondPassphrase)
 	if err != nil {
@@ -205,7 +211,32 @@ func (r *Run) approve(consent Consent) error {
 	if role != Administrator {
 		return fmt.Errorf("%s is an %s and cannot approve this: it needs a second administrator", name, role)
 	}
-	return r.Record(Entry{Kind: "operator.approved", Summary: name + " approved: " + r.Job.Title})
+	if err := r.Record(Entry{Kind: "operator.approved", Summary: name + " approved: " + r.Job.Title}); err != nil {
+		return err
+	}
+	r.shared.approved.Store(true)
+	return nil
+}
+
+func needsSecond() error {
+	return &Problem{
+		What:   "This step needs a second administrator",
+		Advice: "Have another administrator give their name and passphrase (--second-user, --second-passphrase-file).",
+	}
+}
+
+// PermitSensitive returns why this run may not take a step such as destroying
+// a key, or nil. It takes an administrator and, where the policy says so, the
+// second one that [Run.Carry] has checked.
+func (r *Run) PermitSensitive() error {
+	if !r.May(Administrators) {
+		return ErrForbidden
+	}
+	policy, err := r.Policy()
+	if err == nil && policy.SecondAdministrator && !r.shared.approved.Load() {
+		return needsSecond()
+	}
+	return err
 }
 
 // Context ends when the operator cancels.

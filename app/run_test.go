@@ -63,9 +63,12 @@ func TestSecondAdministrator(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	for _, name := range []string{"", "admin", " ADMIN", "ivo", "nobody"} {
+	for _, name := range []string{"", "admin", " ADMIN", "admİn", "ivo", "nobody"} {
 		d.Consent = app.Consent{SecondAdministrator: name, SecondPassphrase: apptest.Passphrase}
 		d.Fails("test", nil, "second administrator")
+	}
+	if _, err := d.Plan("test", nil).Do(); err == nil {
+		t.Error("the plan was carried out without consent")
 	}
 	d.Consent = app.Consent{SecondAdministrator: "bea", SecondPassphrase: "wrong"}
 	d.Fails("test", nil, "passphrase")

@@ -172,8 +172,15 @@ func TestExportAndDestructionObeyRolesAndThePolicy(t *testing.T) {
 	}
 	d.Fails("key export", named("imk", "tr31", "zone"), "second administrator")
 	d.Fails("key destroy", named("imk"), "second administrator")
+	alone, imk := d.Start(t.Context(), app.Job{}, app.Request{}), generations(t, d, "imk")[0]
+	for _, err := range []error{keyring.Destroy(alone, imk), keyring.DestroyInHSM(alone, imk), keyring.MoveToHSM(alone, imk, keyring.Location{})} {
+		if err == nil || !strings.Contains(err.Error(), "second administrator") {
+			t.Errorf("outside a job: %v", err)
+		}
+	}
 	d.Consent.SecondAdministrator, d.Consent.SecondPassphrase = "second", apptest.Passphrase
 	d.Run("key export", named("imk", "tr31", "zone"))
+	d.Run("key destroy", named("imk"))
 
 	d.Become(app.Issuer)
 	for _, job := range custody.Module().Jobs {

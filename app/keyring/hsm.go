@@ -67,6 +67,9 @@ func (draft Draft) InHSM(d *app.Desk, at Location, kcv string) (Draft, error) {
 // GenerateInHSM has the HSM make a key of the same kind as the draft's, and
 // saves that in its place.
 func (draft Draft) GenerateInHSM(r *app.Run, at Location) (Info, error) {
+	if !r.May(app.Administrators) {
+		return Info{}, fmt.Errorf("add a key: %w", app.ErrForbidden)
+	}
 	session, err := at.session(r.Desk)
 	if err != nil {
 		return Info{}, err
@@ -86,6 +89,9 @@ func (draft Draft) GenerateInHSM(r *app.Run, at Location) (Info, error) {
 // MoveToHSM puts a key of the vault into an HSM, proves it there by its check
 // value, and only then erases it from the vault.
 func MoveToHSM(r *app.Run, key Info, to Location) error {
+	if err := r.PermitSensitive(); err != nil {
+		return err
+	}
 	secret, _, err := OpenSecret(r.Desk, key.Name, key.Usage, key.Generation)
 	if err != nil {
 		return err
@@ -111,8 +117,8 @@ func MoveToHSM(r *app.Run, key Info, to Location) error {
 // DestroyInHSM removes a key from its HSM, if it is still there. Another key
 // that has taken its label is refused.
 func DestroyInHSM(r *app.Run, key Info) error {
-	if !r.May(app.Administrators) {
-		return fmt.Errorf("destroy a key: %w", app.ErrForbidden)
+	if err := r.PermitSensitive(); err != nil {
+		return err
 	}
 	if _, err := openInHSM(r.Desk, key); errors.Is(err, hsm.ErrNoKey) {
 		return nil

@@ -9,7 +9,7 @@ import (
 
 // Module offers the jobs that add and list keys.
 func Module() app.Module {
-	return app.Module{Name: "keys", Jobs: []app.Job{generateJob(), importJob(), unwrapJob(), listJob()}, After: scrub, Locked: SignOut}
+	return app.Module{Name: "keys", Jobs: []app.Job{generateJob(), importJob(), unwrapJob(), listJob()}, After: scrub, Locked: signOut}
 }
 
 func generateJob() app.Job {

@@ -50,6 +50,9 @@ func Schedule(r *app.Run, key Info, day string) error {
 // Destroy erases a generation's value from the vault's file, and leaves its
 // record. It is for the caller to see that nothing depends on the key.
 func Destroy(r *app.Run, key Info, details ...app.Fact) error {
+	if err := r.PermitSensitive(); err != nil {
+		return err
+	}
 	entry := app.Entry{
 		Kind: "key.destroyed", Summary: fmt.Sprintf("Generation %d of key %s destroyed", key.Generation, key.Name),
 		Details: append(key.Facts(), details...),

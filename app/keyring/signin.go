@@ -65,8 +65,8 @@ func (t Token) SignIn(r *app.Run, pin string) error {
 	return err
 }
 
-// SignOut ends the sessions of a desk's operator.
-func SignOut(d *app.Desk) {
+// signOut ends the sessions of a desk's operator.
+func signOut(d *app.Desk) {
 	signInsMu.Lock()
 	defer signInsMu.Unlock()
 	for t, s := range signIns {

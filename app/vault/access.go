@@ -99,7 +99,11 @@ func planPolicy(r *app.Run) (*app.Plan, error) {
 		}
 	}
 	result := policyResult(policy)
-	return &app.Plan{Summary: "From now on: " + result.Headline + ".", Button: "Change the policy", Sensitive: true, Do: func() (app.Result, error) {
+	plan := &app.Plan{Summary: "From now on: " + result.Headline + ".", Button: "Change the policy", Sensitive: true}
+	if policy.SecondAdministrator {
+		plan.Warnings = []string{"Whoever has the recovery code or an earlier backup can still act alone. Keep both under the control of two people."}
+	}
+	plan.Do = func() (app.Result, error) {
 		err := r.Vault.Update(func(tx *storage.Tx) error {
 			if err := app.SetPolicy(tx, policy); err != nil {
 				return err
@@ -109,8 +113,10 @@ func planPolicy(r *app.Run) (*app.Plan, error) {
 		if err != nil {
 			return app.Result{}, err
 		}
+		r.NoteKeyChange()
 		return result, nil
-	}}, nil
+	}
+	return plan, nil
 }
 
 func policyResult(policy app.Policy) app.Result {
