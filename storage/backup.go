@@ -11,15 +11,13 @@ import (
 
 // Backup writes a compact copy of the vault to path, which must not exist. The copy gets its name only after it has been
 // opened again and verified. It opens with the passphrases of this moment, and has a DeskID of its own.
+// Updates go on meanwhile.
 func (v *Vault) Backup(path string, now time.Time) (report Report, err error) {
 	if err := refuseExisting(path); err != nil {
 		return Report{}, err
 	}
-	if err := v.checkPages(); err != nil {
-		return Report{}, err
-	}
 	var name string
-	err = v.View(func(tx *Tx) (err error) {
+	err = v.viewChecked(func(tx *Tx) (err error) {
 		name, _, report, err = draftEdition(tx, path, func(_ *Tx, e *edition) error {
 			e.root.renumber()
 			e.root.BackedUp = now

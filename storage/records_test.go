@@ -36,7 +36,7 @@ func TestTableAgreesWithAMap(t *testing.T) {
 			}
 			return nil
 		}))
-		must(t, v.checkPages())
+		must(t, v.viewChecked(func(*Tx) error { return nil }))
 	}
 	got := map[string]string{}
 	must(t, v.Update(func(tx *Tx) error {
@@ -197,7 +197,7 @@ func TestADeepTreeShrinksToNothing(t *testing.T) {
 				}
 				return err
 			}))
-			must(t, v.checkPages())
+			must(t, v.viewChecked(func(*Tx) error { return nil }))
 		}
 	}
 	same(t, len(mustContents(t, v)), 0)

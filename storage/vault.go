@@ -14,7 +14,7 @@
 //	})
 //
 // A damaged file gives [ErrDamaged], never a panic or a wrong value. Every later version will open format 1, which
-// docs/vault.md describes.
+// docs/vault-format.md describes.
 package storage
 
 import (

@@ -1,10 +1,6 @@
 package storage
 
-import (
-	"bytes"
-
-	"samdesk/storage/internal/pages"
-)
+import "bytes"
 
 // A Report says what a verification covered.
 type Report struct {
@@ -20,23 +16,11 @@ type Report struct {
 // removed, added, moved or put back to an older version. It cannot tell that the whole file is an older copy of itself:
 // that takes a Head kept elsewhere.
 func (v *Vault) Verify() (Report, error) {
-	if err := v.checkPages(); err != nil {
-		return Report{}, err
-	}
 	var report Report
-	if err := v.View(report.verify); err != nil {
+	if err := v.viewChecked(report.verify); err != nil {
 		return Report{}, err
 	}
 	return report, nil
-}
-
-func (v *Vault) checkPages() error {
-	v.writing.Lock()
-	defer v.writing.Unlock()
-	if v.file.DB == nil {
-		return ErrClosed
-	}
-	return v.noteDamage(v.file.checkPages(pages.Options{Leaves: true}))
 }
 
 func (r *Report) verify(tx *Tx) error {
