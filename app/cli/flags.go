@@ -209,7 +209,7 @@ func blame(job app.Job, err error) error {
 	switch {
 	case errors.Is(err, app.ErrRequired):
 		return &usageError{job.Command, fmt.Errorf("%s is required. %s", name, describeField(bad.Field))}
-	case errors.Is(err, os.ErrNotExist), bad.Field.IsSecret():
+	case errors.Is(err, os.ErrNotExist), bad.Field.IsSecret(), errors.As(bad.Err, new(*app.Problem)):
 		return fmt.Errorf("%s: %w", name, bad.Err)
 	}
 	return &usageError{job.Command, fmt.Errorf("%s: %w", name, bad.Err)}

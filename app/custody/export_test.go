@@ -19,12 +19,13 @@ import (
 var usages = []string{"kmc", "transport", "imk-ac", "imk-smi", "imk-smc", "purse", "sam", "kbpk"}
 
 func TestAKeyCrossesToAnotherDeskWithItsUsage(t *testing.T) {
-	for version, zone := range map[string][2]string{"B": {"tdes", tdes24}, "D": {"aes", aes32}} {
+	for _, c := range [][5]string{{"B", "tdes", tdes24, "tdes", tdes16}, {"D", "aes", aes32, "tdes", tdes16}, {"D", "aes", aes32, "aes", aes16}} {
+		version, zone, algorithm, value := c[0], c[1:3], c[3], c[4]
 		ours, theirs := newDesk(t), newDesk(t)
 		ours.ImportKey("zone", "kbpk", zone[0], zone[1])
 		theirs.ImportKey("zone", "kbpk", zone[0], zone[1])
 		for _, usage := range usages {
-			ours.ImportKey(usage, usage, "tdes", tdes16)
+			ours.ImportKey(usage, usage, algorithm, value)
 			file := filepath.Join(ours.Dir, usage+".txt")
 			block := ours.Run("key export", named(usage, "tr31", "zone", "optional", "LB=Staff cards\nKS=00604B", "output", file)).Text
 			if saved, err := os.ReadFile(file); err != nil || string(saved) != block+"\n" || !strings.HasPrefix(block, version) {
@@ -36,7 +37,7 @@ func TestAKeyCrossesToAnotherDeskWithItsUsage(t *testing.T) {
 					theirs.Fails("key import", with(in, "usage", other), "allows the usage "+usage)
 				}
 			}
-			theirs.Fails("key import", with(in, "usage", usage, "algorithm", "aes"), "algorithm tdes")
+			theirs.Fails("key import", with(in, "usage", usage, "algorithm", map[string]string{"tdes": "aes", "aes": "tdes"}[algorithm]), "algorithm "+algorithm)
 			theirs.Run("key import", with(in, "usage", usage))
 			if got, want := generations(t, theirs, usage)[0], generations(t, ours, usage)[0]; got.KCV != want.KCV {
 				t.Errorf("%s: got %v, want %v", usage, got, want)
@@ -45,8 +46,8 @@ func TestAKeyCrossesToAnotherDeskWithItsUsage(t *testing.T) {
 				t.Errorf("the optional blocks were lost: %s", onward)
 			}
 		}
-		ours.NeverShown(tdes16, zone[1])
-		theirs.NeverShown(tdes16, zone[1])
+		ours.NeverShown(value, zone[1])
+		theirs.NeverShown(value, zone[1])
 	}
 }
 
@@ -63,8 +64,8 @@ func TestOutsideBlocksAreImportedOnlyForWhatTheyAllow(t *testing.T) {
 		d.Fails("key import", with(in, "usage", "kmc"), "TR-31 usage "+v.Block[5:7])
 		usage := map[string]string{"K0": "transport", "B0": "sam", "D0": "sam", "M3": "sam"}[v.Block[5:7]]
 		if verifyOnly := v.Block[8] == 'V'; usage == "" || verifyOnly {
-			d.Fails("key import", with(in, "usage", "sam"), "Nothing was saved")
-			continue
+			d.Fails("key import", with(in, "usage", "sam"), "Nothing was saved", "with the usage other")
+			usage = keyring.Other
 		}
 		d.Run("key unwrap", with(in, "usage", usage))
 		key, info, err := keyring.OpenSecret(d.Desk, v.Name, usage, keyring.Current)
@@ -95,7 +96,10 @@ func TestAKeyNeverLeavesUnlessItMay(t *testing.T) {
 	d.Fails("key export", named("strong"), "required")
 	d.Fails("key export", named("strong", "tr31", "weak"), "weaker")
 	d.Fails("key export", named("imk", "tr31", "single"), "weaker")
-	d.Fails("key export", named("imk", "tr31", "strong"), "not one of")
+	d.Fails("key export", named("imk", "tr31", "strong"), "has the usage kmc and cannot be used as kbpk")
+	d.Fails("key export", named("imk", "tr31", "none"), `no key named "none"`)
+	d.Fails("key export", named("imk", "tr31", aes32), "looks like a key's value")
+	d.NeverShown(aes32)
 	d.Fails("key export", named("zone", "tr31", "zone"), "itself")
 	d.Fails("key export", named("imk", "tr31", "zone", "optional", "label"), "LB=")
 
@@ -151,6 +155,20 @@ func TestABlocksModeIsKept(t *testing.T) {
 	}
 }
 
+func TestAKeyThatNoJobUsesIsKeptAndPassedOn(t *testing.T) {
+	d := newDesk(t)
+	d.ImportKey("zone", "kbpk", "aes", aes32)
+	d.Run("key import", named("pin", "usage", "other", "tr31", "zone", "value", block(t, "P0", 'E', "12", tdes16)))
+	if onward := d.Run("key export", named("pin", "tr31", "zone")).Text; onward[5:12] != "P0TE12E" {
+		t.Errorf("it left as %s", onward[:16])
+	}
+	if _, _, err := keyring.Open(d.Desk, "pin", keyring.Transport, keyring.Current); err == nil {
+		t.Error("a PIN key was opened as a transport key")
+	}
+	d.Fails("key rotate", named("pin"), "only kept here")
+	d.Fails("key import", named("clear", "usage", "other", "algorithm", "tdes", "value", tdes16), "only from a key block")
+}
+
 func TestBadBlocksSaveNothing(t *testing.T) {
 	d := newDesk(t)
 	d.ImportKey("zone", "kbpk", "aes", aes32)
@@ -164,6 +182,7 @@ func TestBadBlocksSaveNothing(t *testing.T) {
 	d.Fails("key import", with(in, "value", good[:len(good)-2]), "all of it")
 	d.Fails("key import", with(in, "value", aes16), "malformed")
 	d.Fails("key import", with(in, "kcv", "000000"), "check value")
+	d.Fails("key import", with(in, "tr31", "", "algorithm", "tdes"), "Name its protection key")
 	d.NeverShown(aes16[:8])
 
 	// A block that was on its way while the protection key was rotated.

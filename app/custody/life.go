@@ -137,7 +137,7 @@ func planDestroy(r *app.Run) (*app.Plan, error) {
 		Summary: "The value is erased and the vault's file is written anew. The key's name and check value stay on record.",
 		Facts:   append(key.Facts(), details...), Table: dependantsTable(dependants), Sensitive: true, Button: "Destroy the key",
 		Irreversible: []app.Irreversible{{What: app.Sentence(name + " is destroyed, and cards that have it can never be served again"), Implied: true}},
-		Warnings:     []string{"Earlier backups, till packages, component forms and exported key blocks may still hold the key. Destroy those too."},
+		Warnings:     []string{"Earlier backups, till packages, component forms and exported key blocks may still hold the key. Destroy those too (`samdesk backup prune`)."},
 	}
 	inHSM := key.HSM != nil && !r.In.Bool("keep-in-hsm")
 	if inHSM {
@@ -157,7 +157,9 @@ func planDestroy(r *app.Run) (*app.Plan, error) {
 		if err := keyring.Destroy(r, key, details...); err != nil {
 			return app.Result{}, err
 		}
-		return resultFor(r, key, name+" is destroyed")
+		result, err := resultFor(r, key, name+" is destroyed")
+		result.Next = r.Allowed([]app.Action{{Label: "Delete earlier automatic backups", Command: "backup prune"}})
+		return result, err
 	}
 	return plan, nil
 }

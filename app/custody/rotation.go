@@ -77,7 +77,7 @@ func rotationNotices(d *app.Desk, list []keyring.Info) []app.Notice {
 			Severity: app.Info, Title: "Key " + key.Name + " is due for rotation", Text: "Its rotation date is " + key.RotateBy + ".",
 			Actions: []app.Action{{Label: "Rotate it", Command: "key rotate", Values: name}, {Label: "Change the date", Command: "key schedule", Values: name}},
 		}
-		if key.Usage == keyring.SAM {
+		if key.Usage == keyring.SAM || key.Usage == keyring.Other {
 			notice.Actions[0] = app.Action{Label: "See what depends on it", Command: "key show", Values: name}
 		}
 		if key.RotateBy < today {
@@ -112,6 +112,9 @@ func planRotate(r *app.Run) (*app.Plan, error) {
 			What:   fmt.Sprintf("The key %q is rotated together with its SAMs", last.Name),
 			Advice: "Use the rotation wizard under SAMs, which also brings the new generation to them.",
 		}
+	}
+	if last.Usage == keyring.Other {
+		return nil, &app.Problem{What: fmt.Sprintf("The key %q is only kept here", last.Name), Advice: "Import its next generation from a key block (--next)."}
 	}
 	id := cmp.Or(keyring.IDOf(r.In), last.ID)
 	if last.Usage == keyring.Transport && id != "" && slices.ContainsFunc(all, func(g keyring.Info) bool { return g.ID == id }) {

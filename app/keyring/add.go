@@ -117,7 +117,10 @@ func (draft Draft) place(d *app.Desk, tx *storage.Tx) (record, storage.Compartme
 	if err := errors.Join(CheckName(draft.Name), usageErr, kcvErr); err != nil {
 		return record{}, use.home, err
 	}
-	if key.Size() == 8 && draft.Usage != SAM {
+	if draft.Usage == Other && draft.block == nil {
+		return record{}, use.home, errors.New("a key with the usage other comes only from a key block, which says what it is for")
+	}
+	if key.Size() == 8 && draft.Usage != SAM && draft.Usage != Other {
 		return record{}, use.home, errors.New("a key of 8 bytes is single DES, which is too weak: a tdes key has 16 or 24 bytes")
 	}
 	info := Info{

@@ -59,6 +59,8 @@ var blockUses = []blockUse{
 // identifiers to private use.
 var trainingMark = tr31.Optional{ID: "99", Data: "SAMDESK TRAINING"}
 
+const keepAsOther = "no job here may use this key, but with the usage other it can be kept and passed on"
+
 // bindingOf checks that a header allows a usage.
 func bindingOf(h tr31.Header, usage string) (*Binding, error) {
 	b := &Binding{Usage: h.Usage, Mode: string(h.Mode), KeyVersion: h.KeyVersion, Optional: h.Optional}
@@ -66,12 +68,13 @@ func bindingOf(h tr31.Header, usage string) (*Binding, error) {
 	switch {
 	case h.IsComponent():
 		return nil, errors.New("the key block holds a component, not a whole key")
+	case usage == Other:
 	case i < 0:
-		return nil, fmt.Errorf("the key block has the TR-31 usage %s, which no key in Samdesk has; the usage %s needs %s", h.Usage, usage, useFor(usage).code)
+		return nil, fmt.Errorf("the key block has the TR-31 usage %s, and the usage %s needs %s; %s", h.Usage, usage, useFor(usage).code, keepAsOther)
 	case blockUses[i].usage != usage:
 		return nil, fmt.Errorf("the key block has the TR-31 usage %s, which allows the usage %s and not %s", h.Usage, blockUses[i].usage, usage)
 	case !strings.Contains(blockUses[i].modes+unrestricted, b.Mode):
-		return nil, fmt.Errorf("the key block's mode of use is %s, but a %s key needs %c", b.Mode, usage, blockUses[i].modes[0])
+		return nil, fmt.Errorf("the key block's mode of use is %s, but a %s key needs %c; %s", b.Mode, usage, blockUses[i].modes[0], keepAsOther)
 	}
 	return b, nil
 }
@@ -82,9 +85,11 @@ func useFor(usage string) blockUse {
 
 // Header is the header under which a key is exported, before any additions.
 func (i Info) Header(d *app.Desk) tr31.Header {
-	use := useFor(i.Usage)
-	h := tr31.Header{Usage: use.code, Mode: use.modes[0], KeyVersion: "00", Exportability: tr31.Exportable}
-	if b := i.Block; b != nil {
+	h := tr31.Header{KeyVersion: "00", Exportability: tr31.Exportable}
+	if b := i.Block; b == nil {
+		use := useFor(i.Usage)
+		h.Usage, h.Mode = use.code, use.modes[0]
+	} else {
 		h.Usage, h.Mode, h.KeyVersion = b.Usage, b.Mode[0], b.KeyVersion
 		// KP is the check value of the protection key that it came under.
 		h.Optional = slices.DeleteFunc(slices.Clone(b.Optional), func(o tr31.Optional) bool { return o.ID == "KP" || o == trainingMark })

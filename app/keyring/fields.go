@@ -12,7 +12,25 @@ import (
 
 // Field asks for a key in the vault that has one of the usages, or any.
 func Field(name, label, help string, usages ...string) app.Field {
-	return app.Field{Name: name, Label: label, Help: help, Kind: app.OneOf, Choices: Choices(usages...)}
+	return app.Field{Name: name, Label: label, Help: help, Kind: app.OneOf, Choices: func(d *app.Desk, in app.Values) ([]app.Choice, error) {
+		choices, err := Choices(usages...)(d, in)
+		if given := in[name]; err == nil && given != "" && !slices.ContainsFunc(choices, func(c app.Choice) bool { return c.Value == given }) {
+			err = &app.Problem{Err: whyNot(d, given, usages)}
+		}
+		return choices, err
+	}}
+}
+
+// whyNot says why a name is not among the keys of some usages.
+func whyNot(d *app.Desk, name string, usages []string) error {
+	if err := CheckName(name); err != nil {
+		return err
+	}
+	found, err := load(d, name)
+	if err != nil {
+		return err
+	}
+	return wrongUsage(found.Generations[0].Info, strings.Join(usages, " or "))
 }
 
 // Choices lists the keys that have one of the usages, or all keys.
@@ -39,9 +57,11 @@ func NameField() app.Field {
 }
 
 // UsageField asks for a new key's usage.
-func UsageField() app.Field {
-	choices := make([]app.Choice, len(usages))
-	for i, use := range usages {
+func UsageField() app.Field { return usageField(usages[:len(usages)-1]) }
+
+func usageField(offered []usage) app.Field {
+	choices := make([]app.Choice, len(offered))
+	for i, use := range offered {
 		choices[i] = app.Choice{Value: use.name, Label: use.title + " (" + use.name + ")"}
 	}
 	return app.Field{Name: "usage", Label: "Usage", Help: "The key is refused for any other use.", Kind: app.OneOf, Choices: app.Fixed(choices...)}

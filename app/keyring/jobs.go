@@ -5,6 +5,7 @@ import (
 
 	"samdesk/app"
 	"samdesk/domain/keys"
+	"samdesk/domain/tr31"
 )
 
 // Module offers the jobs that add and list keys.
@@ -37,7 +38,7 @@ func importJob() app.Job {
 		Summary: "Saves a key that you were given, whole or in components.",
 		Example: "samdesk key import kmc --usage kmc --algorithm tdes < components.txt",
 		Steps: []app.Step{
-			{Title: "Key", Fields: []app.Field{NameField(), UsageField(), kbpk, algorithm, IDField(), NextField(), NotExportableField()}},
+			{Title: "Key", Fields: []app.Field{NameField(), usageField(usages), kbpk, algorithm, IDField(), NextField(), NotExportableField()}},
 			{Title: "Value", Fields: []app.Field{
 				{Name: "value", Label: "Key in hex", Help: "The key, or its components one a line, which are XORed. With --tr31, a key block.", Kind: app.Secret, Stdin: true},
 				KCVField("kcv", "Expected check value"),
@@ -50,6 +51,12 @@ func importJob() app.Job {
 func planImport(r *app.Run) (*app.Plan, error) {
 	if r.In["tr31"] != "" {
 		return planUnwrap(r)
+	}
+	if _, err := tr31.ParseHeader(blockIn(r.In["value"])); err == nil {
+		return nil, &app.Problem{
+			What: "This is a TR-31 key block, not a key in hex", Advice: "Name its protection key (--tr31).",
+			Next: []app.Action{{Label: "Import a key block", Command: "key unwrap"}},
+		}
 	}
 	components, err := parseComponents(keys.Algorithm(r.In["algorithm"]), r.In["value"])
 	if err != nil {

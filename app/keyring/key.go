@@ -24,6 +24,8 @@ const (
 	Purse     = "purse"
 	SAM       = "sam"
 	KBPK      = "kbpk"
+	// Other is a key from a key block that no job uses: it is kept, and passed on with its attributes.
+	Other = "other"
 )
 
 // usage says where keys of a usage lie, and so which roles can open them.
@@ -32,6 +34,7 @@ type usage struct {
 	home        storage.Compartment
 }
 
+// Other comes last, since only a key block can bring it.
 var usages = []usage{
 	{KMC, "Opens blank cards for personalisation", storage.Issuing},
 	{Transport, "Protects batch files", storage.Issuing},
@@ -41,6 +44,7 @@ var usages = []usage{
 	{Purse, "Master or initial key of purses", storage.Issuing},
 	{SAM, "Master key that is loaded into SAMs", storage.Admin},
 	{KBPK, "Protects TR-31 key blocks", storage.Admin},
+	{Other, "From a key block, only to keep and pass on", storage.Admin},
 }
 
 func usageNamed(name string) (usage, error) {

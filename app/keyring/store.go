@@ -168,7 +168,7 @@ func usable(d *app.Desk, name, usage string, number int) (generation, error) {
 	for _, g := range slices.Backward(found.Generations) {
 		switch {
 		case g.Usage != usage:
-			return generation{}, fmt.Errorf("the key %q has the usage %s and cannot be used as %s", name, g.Usage, usage)
+			return generation{}, wrongUsage(g.Info, usage)
 		case number == Current && g.State == Active, number == g.Generation && (g.State == Active || g.State == VerifyOnly):
 			return g, nil
 		case number == g.Generation:
@@ -179,6 +179,10 @@ func usable(d *app.Desk, name, usage string, number int) (generation, error) {
 		return generation{}, fmt.Errorf("the key %q has no active generation", name)
 	}
 	return generation{}, fmt.Errorf("the key %q has no generation %d", name, number)
+}
+
+func wrongUsage(key Info, wanted string) error {
+	return fmt.Errorf("the key %q has the usage %s and cannot be used as %s", key.Name, key.Usage, wanted)
 }
 
 // OpenToAgents moves a purse key to where an agent's passphrase opens it.

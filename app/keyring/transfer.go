@@ -60,6 +60,8 @@ func (p Parcel) check() error {
 		switch {
 		case g.Usage != Purse:
 			return fmt.Errorf("the key %q has the usage %s, and only purse keys go to a till", name, g.Usage)
+		case g.HSM != nil:
+			return fmt.Errorf("the key %q names an HSM, and a package brings only values", name)
 		case g.Name != name || g.Generation != i+1:
 			return fmt.Errorf("the generations of the key %q are out of order", name)
 		case g.State != Destroyed && !g.matchesKCV():

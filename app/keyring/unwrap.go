@@ -23,7 +23,7 @@ func unwrapJob() app.Job {
 		Summary: "Saves a key that you were sent in a TR-31 key block.",
 		Example: "samdesk key unwrap imk-ac --usage imk-ac --tr31 zone-key < block.txt",
 		Steps: []app.Step{
-			{Title: "Key", Fields: []app.Field{NameField(), UsageField(), IDField(), NextField(), NotExportableField()}},
+			{Title: "Key", Fields: []app.Field{NameField(), usageField(usages), IDField(), NextField(), NotExportableField()}},
 			{Title: "Key block", Fields: []app.Field{
 				kbpkField(),
 				{Name: "value", Label: "Key block", Help: "Version A, B, C or D. Paste all of it.", Kind: app.Secret, Stdin: true, Hint: blockHint},
