@@ -52,7 +52,10 @@ type Desk struct {
 	Readers  readers.Hub
 	Catalog  Catalog
 	Training bool
-	Now      func() time.Time
+	// StaysOpen says that the desk is a window's, so that modules may work
+	// beside its jobs from unlocking until [Desk.Lock].
+	StaysOpen bool
+	Now       func() time.Time
 	// Random is safe for concurrent use.
 	Random io.Reader
 
@@ -87,6 +90,7 @@ func (d *Desk) Create(user, passphrase string) (*Desk, string, error) {
 	if err != nil {
 		return nil, "", errors.Join(err, vault.Close())
 	}
+	unlocked.announce()
 	return unlocked, code, nil
 }
 
@@ -100,7 +104,16 @@ func (d *Desk) Unlock(user, passphrase string) (*Desk, error) {
 	if err := unlocked.checkPurpose(); err != nil {
 		return nil, errors.Join(err, vault.Close())
 	}
+	unlocked.announce()
 	return unlocked, nil
+}
+
+func (d *Desk) announce() {
+	for _, module := range d.Catalog {
+		if module.Unlocked != nil {
+			module.Unlocked(d)
+		}
+	}
 }
 
 // With returns the desk with a vault that is already open.

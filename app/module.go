@@ -33,6 +33,8 @@ type Module struct {
 	SAMActions func(d *Desk, serial string) []Action
 	// After is called when any job has ended. Its error is a warning.
 	After func(*Run) error
+	// Unlocked is called when the vault has been opened, and must return at once.
+	Unlocked func(*Desk)
 	// Locked is called before the vault closes, to drop what is kept in memory.
 	Locked func(*Desk)
 	// Train sets the system up on a new training desk, by running real jobs.

@@ -115,6 +115,7 @@ func (s *session) openWindow() error {
 		return err
 	}
 	defer closeDesk(desk)
+	desk.StaysOpen = true
 	return s.Window(desk, tray)
 }
 

@@ -18,7 +18,8 @@ func passphraseJob() app.Job {
 				return "", r.Vault.ChangePassphrase(r.In["passphrase"], r.In["new-passphrase"])
 			}}.carryOut(r)()
 			if err == nil {
-				result.AddFact("If someone knew the old one", "Have an administrator reset it too, which re-keys the vault. Earlier backups still open with it.")
+				r.Warn(oldBackupsWarning)
+				result.AddFact("If someone knew the old one", "Have another administrator reset it too, which re-keys the vault.")
 			}
 			return result, err
 		},

@@ -156,6 +156,7 @@ func exportHistory(r *app.Run) (app.Result, error) {
 			}
 			payments, err := till.Export(tx, uint64(r.In.Int("after-payment")))
 			for i := 0; err == nil && i < len(payments); i++ {
+				payments[i].Account = "" // the file is not encrypted, and no other desk charges it
 				err = add(line{Payment: app.JSON(payments[i])})
 			}
 			return err

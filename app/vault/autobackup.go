@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"samdesk/app"
@@ -102,8 +103,13 @@ func (s backupSet) past() ([]backup, error) {
 	return slices.DeleteFunc(backups, func(b backup) bool { return b.Time.After(limit) }), err
 }
 
+// adding keeps a job's backup and the watcher's apart.
+var adding sync.Mutex
+
 // add makes a backup, then deletes those that the schedule no longer keeps.
 func (s backupSet) add() (backup, error) {
+	adding.Lock()
+	defer adding.Unlock()
 	// A chosen folder is never created: if it is missing, its disk is probably not mounted.
 	if s.Folder == "" {
 		if err := os.MkdirAll(s.folder, 0o700); err != nil {
@@ -122,6 +128,9 @@ func (s backupSet) add() (backup, error) {
 	made := backup{filepath.Join(s.folder, s.name(now)), now}
 	if _, err := s.desk.Vault.Backup(made.Path, now); err != nil {
 		return backup{}, err
+	}
+	if w := watcherOf(s.desk); w != nil {
+		w.failure.Store(nil)
 	}
 	return made, remove(surplus(append([]backup{made}, earlier...), s.Keep))
 }
@@ -158,19 +167,21 @@ func (s backupSet) removeAbandoned() {
 	}
 }
 
-// backUpAfter makes a backup if the job changed keys or one is due.
-func backUpAfter(r *app.Run) error { return backUpAutomatically(r.Desk, r.KeysChanged()) }
+// due is also true of a folder that cannot be read, so that the attempt reports it.
+func (s backupSet) due(keysChanged bool) bool {
+	if s.Hours == 0 || !s.desk.Vault.Identity().BackedUp.IsZero() {
+		return false
+	}
+	backups, err := s.past()
+	return keysChanged || err != nil || len(backups) == 0 || s.desk.Now().Sub(backups[0].Time) >= s.interval()
+}
 
 func backUpAutomatically(d *app.Desk, keysChanged bool) error {
 	set, err := loadBackupSet(d)
-	if err != nil || set.Hours == 0 || !d.Vault.Identity().BackedUp.IsZero() {
+	if err != nil || !set.due(keysChanged) {
 		return err
 	}
-	backups, err := set.past()
-	if err == nil && (keysChanged || len(backups) == 0 || d.Now().Sub(backups[0].Time) >= set.interval()) {
-		_, err = set.add()
-	}
-	if err != nil {
+	if _, err := set.add(); err != nil {
 		return fmt.Errorf("the automatic backup to %s failed: %w", set.folder, err)
 	}
 	return nil

@@ -29,8 +29,10 @@ func Module() app.Module {
 			verifyJob(), checkpointJob(), exportJob(), checkJob(),
 			requestJob(), packageJob(), joinJob(), mergeJob(), listDesksJob(), forgetJob(),
 		},
-		Notices: notices,
-		After:   backUpAfter,
+		Notices:  notices,
+		After:    backUpAfter,
+		Unlocked: startWatching,
+		Locked:   stopWatching,
 	}
 }
 

@@ -55,6 +55,9 @@ func backupNotice(d *app.Desk) ([]app.Notice, error) {
 	if err != nil && set.Hours > 0 {
 		return backupWarning(app.Warning, "Automatic backups are not being made", "The folder "+set.folder+" cannot be read. Is its disk plugged in?"), nil
 	}
+	if err := watcherOf(d).lastFailure(); err != nil && set.Hours > 0 {
+		return backupWarning(app.Warning, "The last automatic backup failed", app.Sentence(err.Error())), nil
+	}
 	manual, _, err := app.Load(d, manualBackups, onlyRecord)
 	if err != nil {
 		return nil, err

@@ -9,7 +9,9 @@ import (
 )
 
 const oldBackupsWarning = "Backups made before now still open with the old passphrases and recovery code. " +
-	"\"Delete earlier automatic backups\" (backup prune) removes those; delete other copies by hand."
+	"An administrator can delete the automatic ones (`samdesk backup prune`); delete other copies by hand."
+
+var pruneAction = app.Action{Label: "Delete earlier automatic backups", Command: "backup prune"}
 
 // operatorJob fills in what the jobs on operators have in common.
 func operatorJob(job app.Job) app.Job {
@@ -41,6 +43,8 @@ func otherOperatorField() app.Field {
 	}
 }
 
+const operatorAdded = "operator.added"
+
 // A change is a change to the operators. It may bring a new recovery code.
 type change struct {
 	kind, done string
@@ -60,6 +64,9 @@ func (c change) carryOut(r *app.Run) func() (app.Result, error) {
 			RecoveryCode string `json:"recovery_code,omitempty"`
 		}{c.done, code})}
 		showRecoveryCode(&result, code)
+		if c.kind != operatorAdded {
+			result.Next = r.Allowed([]app.Action{pruneAction})
+		}
 		return result, nil
 	}
 }
@@ -105,7 +112,7 @@ func addOperatorJob() app.Job {
 				Summary: fmt.Sprintf("%s will be able to unlock the vault as an %s.", name, role), Button: "Add " + name,
 				// One administrator who could make another could be their own second.
 				Sensitive: role == app.Administrator,
-				Do: change{"operator.added", fmt.Sprintf("Added %s as an %s", name, role), func() (string, error) {
+				Do: change{operatorAdded, fmt.Sprintf("Added %s as an %s", name, role), func() (string, error) {
 					return "", r.Vault.AddOperator(name, r.In["new-passphrase"], role)
 				}}.carryOut(r),
 			}, nil

@@ -21,7 +21,7 @@ import (
 )
 
 // A signed file is lines of JSON: a cover, any number of lines, and an Ed25519 signature over the SHA-256 of all that
-// came before. docs/vault.md describes it for those who want to check one with other tools.
+// came before. docs/vault-format.md describes it for those who want to check one with other tools.
 const (
 	signedFormat  = 1
 	signedContext = "samdesk signed file\n"

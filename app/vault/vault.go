@@ -86,6 +86,7 @@ func recoverJob() app.Job {
 			if err := backUpAutomatically(d, true); err != nil {
 				r.Warn(err.Error())
 			}
+			r.Warn(oldBackupsWarning)
 			return describe(v, code).result("The passphrase is set, and the old recovery code is spent"), d.Lock()
 		},
 	}

@@ -115,6 +115,7 @@ func TestInitAndRecover(t *testing.T) {
 
 	next := apptest.Decode[opened](t, d.Run("vault recover", app.Values{"recovery-code": code, "passphrase": apptest.Passphrase})).RecoveryCode
 	d.Fails("vault recover", app.Values{"recovery-code": code, "passphrase": apptest.Passphrase}, "wrong recovery code")
+	says(t, d.Shown(), oldBackupsWarning)
 	d.Login("admin")
 	d.Fails("vault recover", app.Values{"recovery-code": next, "passphrase": apptest.Passphrase}, "lock it first")
 	history, err := json.Marshal(d.History())
@@ -165,6 +166,7 @@ func TestOperators(t *testing.T) {
 	same(t, keyNames(t, d.Desk.Desk), []string{"kmc"})
 	d.Fails("operator passphrase", app.Values{"passphrase": "not my passphrase", "new-passphrase": otherPassphrase}, "wrong")
 	d.Run("operator passphrase", app.Values{"passphrase": apptest.Passphrase, "new-passphrase": otherPassphrase})
+	same(t, strings.Count(d.Shown(), oldBackupsWarning), 3) // of the change of role, the removal, and now this
 	_, err := d.Vault.CheckOperator("Bo", otherPassphrase)
 	must(t, err)
 
