@@ -97,7 +97,7 @@ func TestFollowUp(t *testing.T) {
 }
 
 func TestBadAnswersAreErrors(t *testing.T) {
-	for _, answer := range []string{"6101", "AA6101", "", "90"} {
+	for _, answer := range []string{"6101", "AA6101", "", "90", "AA5AA5", "0000", "6000", "FFFF"} {
 		_, err := apdu.Send(apdu.FollowUp(&scripted{answers: []string{answer}}, apdu.Dialect{}), apdu.Select([]byte{1}))
 		if !errors.Is(err, apdu.ErrMalformed) {
 			t.Errorf("a card that always answers %q: %v", answer, err)

@@ -86,11 +86,16 @@ type Response struct {
 	Status Status
 }
 
-// ParseResponse splits an answer into its data and status word.
+// ParseResponse splits an answer into its data and status word. Only 61xx to
+// 6Fxx and 9xxx are status words in ISO 7816-4: any other ending must not
+// pass for a refusal, which would prove that the card did nothing.
 func ParseResponse(raw []byte) (Response, error) {
 	n := len(raw) - 2
 	if n < 0 {
 		return Response{}, fmt.Errorf("%w: it has no status word", ErrMalformed)
+	}
+	if sw1 := raw[n]; sw1 == 0x60 || (sw1>>4 != 0x6 && sw1>>4 != 0x9) {
+		return Response{}, fmt.Errorf("%w: it does not end in a status word", ErrMalformed)
 	}
 	return Response{Data: raw[:n:n], Status: Status(binary.BigEndian.Uint16(raw[n:]))}, nil
 }
