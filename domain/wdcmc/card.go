@@ -158,6 +158,9 @@ func parsePurseData(raw []byte) (PurseData, error) {
 		CAN: CAN(raw[8:]), CSN: CSN(raw[16:]), Expires: binary.BigEndian.Uint16(raw[24:]),
 		logCount: int(raw[40]), last: Record(raw[46:]),
 	}
+	if _, err := ParseCAN(data.CAN.Digits()); err != nil && data.Enabled {
+		return PurseData{}, fmt.Errorf("%w: %w", apdu.ErrMalformed, err)
+	}
 	if raw[1]&autoLoadEnabled != 0 {
 		data.AutoLoad = max(0, money.Amount(int24(raw[5:])))
 	}

@@ -151,7 +151,7 @@ func TestAScriptThatLeavesACardWrongFails(t *testing.T) {
 		line, want string
 	}{
 		{2, "80 D8 {ref:credit} {lc} 01 {key:debit} = {kcv:credit}", "command 3 of the profile's script: the card's answer is not"},
-		{1, "80 E2 00 03 {lc} {csn} {auto_top_up} {max_balance} {created} {expires}", "does not read back"},
+		{1, "80 E2 00 03 {lc} 1111222233334444 {auto_top_up} {max_balance} {created} {expires}", "does not read back"},
 		{9, "00 A4 00 00 02 4000", "not enabled"},
 	} {
 		card, spoiled := sim.NewCard(testkit.Random(1)), wdcmc.Script{Write: slices.Clone(script.Write)}

@@ -232,11 +232,18 @@ func (s *SAM) writePIN(operation byte, which Credential, p pin.PIN, key00 keys.K
 }
 
 // DiversifyKey has a Personalisation SAM derive one of a card's keys
-// ("Diversify Key"). The key comes back in clear.
+// ("Diversify Key"). The key comes back in clear and without a check value, so it
+// is asked for twice: a garbled one would make a card that no till can use.
 func (s *SAM) DiversifyKey(ref KeyRef, can CAN, csn CSN, onCard KeyRef) (keys.Secret, error) {
-	value, err := s.ask(insDiversifyKey, ref.File, ref.Number, slices.Concat(can[:], csn[:], onCard.bytes()), 0, keySize)
-	if err != nil {
-		return keys.Secret{}, err
+	var values [2][]byte
+	for i := range values {
+		var err error
+		if values[i], err = s.ask(insDiversifyKey, ref.File, ref.Number, slices.Concat(can[:], csn[:], onCard.bytes()), 0, keySize); err != nil {
+			return keys.Secret{}, err
+		}
 	}
-	return keys.New(keys.TDES, value)
+	if !slices.Equal(values[0], values[1]) {
+		return keys.Secret{}, fmt.Errorf("%w: the SAM derived two different values for one key", apdu.ErrMalformed)
+	}
+	return keys.New(keys.TDES, values[0])
 }

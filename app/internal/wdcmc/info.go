@@ -131,7 +131,11 @@ func sightSAM(d *app.Desk, reader string, sam *wdcmc.SAM, label wdcmc.Label) (*a
 		rec, known, err = findRecord(d, label.Serial.String())
 	}
 	state := "unfinished"
-	switch info, refusal := sam.GetCardInfo(); {
+	info, refusal := sam.GetCardInfo()
+	if _, refused := apdu.StatusOf(refusal); refusal != nil && !refused {
+		return nil, refusal
+	}
+	switch {
 	case label.Stage != wdcmc.Finished:
 	case refusal != nil:
 		state = "blocked"
@@ -175,10 +179,11 @@ func sightCard(d *app.Desk, reader string, card apdu.Card) (*app.Sighting, error
 	}
 	for _, p := range append(candidates, &ncmcProduct{card: wdcmc.Product{Layout: wdcmc.DefaultLayout()}}) {
 		data, err := wdcmc.Card{Card: card, Layout: p.card.Layout}.Read()
+		_, garbled := wdcmc.ParseCAN(data.CAN.Digits())
 		switch {
 		case errors.Is(err, apdu.ErrRemoved):
 			return nil, err
-		case err != nil:
+		case err != nil, garbled != nil:
 		case !data.Enabled:
 			return &app.Sighting{Title: "Blank NCMC card", Actions: []app.Action{{Label: "Issue cards", Command: "issue", Values: app.Values{"reader": reader, "profile": p.name}}}}, nil
 		case p.name == "":
