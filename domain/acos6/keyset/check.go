@@ -70,7 +70,9 @@ func (c *checker) works(claim string, action func() error) {
 func (c *checker) refuses(what string, action func() error) {
 	finding := Finding{Claim: "Refuses " + what, Seen: "it was allowed"}
 	if status, refused := apdu.StatusOf(c.try(action)); refused {
-		finding.OK, finding.Seen = true, "status "+status.Hex()
+		// A SAM that asks for another length has not said that it would refuse.
+		const wrongLength = 0x6C
+		finding.OK, finding.Seen = status.SW1() != wrongLength, "status "+status.Hex()
 	}
 	c.findings = append(c.findings, finding)
 }
