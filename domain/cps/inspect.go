@@ -34,7 +34,16 @@ func (r *run) admit(tasks []Task) (skip []bool, err error) {
 // Personalised reports whether an application shows record 1 of file 1. An
 // application that the card lacks gives [ErrWrongType].
 func Personalised(card apdu.Card, aid []byte) (bool, error) {
-	return (&run{card: card}).personalised(Task{AID: aid})
+	const tagFCI = 0x6F
+	r := &run{card: card}
+	fci, err := r.selectAgain(aid)
+	if err != nil {
+		return false, err
+	}
+	if list, err := tlv.Parse(fci); err != nil || len(list) != 1 || list[0].Tag != tagFCI {
+		return false, fmt.Errorf("%w: SELECT %X gives no FCI", apdu.ErrMalformed, aid)
+	}
+	return r.personalised(Task{AID: aid})
 }
 
 // personalised reports whether the application already shows its first record

@@ -55,6 +55,7 @@ func Inspect(card apdu.Card, in Inspection) ([]emv.Node, error) {
 	var names [][]byte
 	var found [][]part
 	var pans []string
+	var garbled error
 	tried := map[string]bool{}
 	for i := 0; i < len(queue) && len(tried) < MaxApplications; i++ {
 		if tried[string(queue[i])] {
@@ -62,7 +63,9 @@ func Inspect(card apdu.Card, in Inspection) ([]emv.Node, error) {
 		}
 		tried[string(queue[i])] = true
 		name, parts, err := in.application(card, queue[i], names)
-		if err != nil {
+		if errors.Is(err, errNoFCI) {
+			garbled = err
+		} else if err != nil {
 			return nil, err
 		}
 		if parts != nil {
@@ -76,6 +79,9 @@ func Inspect(card apdu.Card, in Inspection) ([]emv.Node, error) {
 			}
 		}
 	}
+	if len(found) == 0 && garbled != nil {
+		return nil, garbled
+	}
 	nodes := make([]emv.Node, len(found))
 	for i, parts := range found {
 		nodes[i] = emv.ApplicationNode(names[i])
@@ -86,13 +92,20 @@ func Inspect(card apdu.Card, in Inspection) ([]emv.Node, error) {
 	return nodes, nil
 }
 
+// errNoFCI hides no other application, but keeps a garbled card from passing for a blank one.
+var errNoFCI = fmt.Errorf("%w: it accepts SELECT and gives no FCI", apdu.ErrMalformed)
+
 // application reads one application, unless it is absent, blank or among seen.
 func (in Inspection) application(card apdu.Card, aid []byte, seen [][]byte) ([]byte, []part, error) {
 	answer, err := apdu.Exchange(card, apdu.Select(aid))
 	if err != nil {
 		return nil, nil, err
 	}
+	const wrongLength = 0x6C
 	fci, _ := tlv.Parse(answer.Data) // An FCI that is not BER-TLV is no EMV application's.
+	if _, ok := fci.Find(emv.TagFCI); !ok && (answer.Status == apdu.OK || answer.Status.SW1() == wrongLength) {
+		return nil, nil, errNoFCI
+	}
 	if name, ok := fci.Find(emv.TagDFName); ok {
 		aid = name.Value
 	}
