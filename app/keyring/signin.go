@@ -9,6 +9,7 @@ import (
 
 	"samdesk/app"
 	"samdesk/app/internal/hsm"
+	"samdesk/app/internal/textfile"
 	"samdesk/storage"
 )
 
@@ -91,7 +92,8 @@ func (t Token) session(d *app.Desk) (hsm.Token, error) {
 			Next:   []app.Action{t.SignInAction()},
 		}
 	}
-	pin, err := os.ReadFile(path)
+	const maxPINFile = 4 << 10
+	pin, err := textfile.Read(path, maxPINFile)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", PINVariable, err)
 	}

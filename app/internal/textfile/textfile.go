@@ -6,6 +6,8 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"io"
+	"os"
 	"strings"
 	"unicode/utf8"
 
@@ -16,6 +18,20 @@ import (
 
 // ErrNotUnicode means that a file is in some code page.
 var ErrNotUnicode = errors.New("the text is not UTF-8")
+
+// Read returns a file's bytes, and refuses one of more than limit without reading it all.
+func Read(path string, limit int) ([]byte, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = file.Close() }()
+	data, err := io.ReadAll(io.LimitReader(file, int64(limit)+1))
+	if len(data) > limit {
+		return nil, fmt.Errorf("%s has more than %d KiB, which is the limit", path, limit>>10)
+	}
+	return data, err
+}
 
 // Unicode decodes UTF-8, UTF-16 or UTF-32, with or without a byte-order mark.
 // The mark is dropped and every line ends in LF. An error names the line.

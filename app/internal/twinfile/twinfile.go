@@ -8,8 +8,12 @@ import (
 	"fmt"
 	"os"
 
+	"samdesk/app/internal/textfile"
 	"samdesk/domain/twin"
 )
+
+// maxSize is far above what the largest virtual card can hold.
+const maxSize = 16 << 20
 
 type envelope struct {
 	Kind  string `json:"kind"`
@@ -27,7 +31,7 @@ type Card struct {
 // empty, starts it with that card. Any other file is left as it is.
 func Open(path, kind string, fresh twin.Card) (*Card, error) {
 	card := &Card{Card: fresh, path: path, kind: kind}
-	raw, err := os.ReadFile(path)
+	raw, err := textfile.Read(path, maxSize)
 	if errors.Is(err, os.ErrNotExist) || (err == nil && len(raw) == 0) {
 		return card, card.Save()
 	}
