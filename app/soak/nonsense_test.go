@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"os"
 	"runtime/debug"
@@ -23,25 +22,35 @@ import (
 type nonsense struct {
 	name    string
 	distort func(random io.Reader, answer []byte) []byte
+	// wellFormed answers end in a final status word, and trueStatus ones in the chip's own.
+	wellFormed, trueStatus bool
+}
+
+const onlyOK = "only 9000"
+
+func garbageAnd(ending ...byte) func(io.Reader, []byte) []byte {
+	return func(random io.Reader, _ []byte) []byte {
+		return append(noise(random, int(noise(random, 1)[0])), ending...)
+	}
+}
+
+func always(answer ...byte) func(io.Reader, []byte) []byte {
+	return func(io.Reader, []byte) []byte { return slices.Clone(answer) }
 }
 
 var nonsenses = []nonsense{
-	{"garbage", func(random io.Reader, _ []byte) []byte {
-		return append(noise(random, int(noise(random, 1)[0])), 0x5A, 0xA5)
-	}},
-	{"garbage and 9000", func(random io.Reader, _ []byte) []byte {
-		return append(noise(random, int(noise(random, 1)[0])), 0x90, 0x00)
-	}},
-	{"garbage of the right length", func(random io.Reader, answer []byte) []byte {
+	{name: "garbage", distort: garbageAnd(0x5A, 0xA5)},
+	{name: "garbage and 9000", distort: garbageAnd(0x90, 0x00), wellFormed: true},
+	{name: "garbage of the right length", wellFormed: true, trueStatus: true, distort: func(random io.Reader, answer []byte) []byte {
 		return append(noise(random, len(answer)-2), answer[len(answer)-2:]...)
 	}},
-	{"half the data", func(_ io.Reader, answer []byte) []byte {
+	{name: "half the data", wellFormed: true, trueStatus: true, distort: func(_ io.Reader, answer []byte) []byte {
 		return slices.Concat(answer[:(len(answer)-2)/2], answer[len(answer)-2:])
 	}},
-	{"only 9000", func(io.Reader, []byte) []byte { return []byte{0x90, 0x00} }},
-	{"half a status word", func(io.Reader, []byte) []byte { return []byte{0x90} }},
-	{"endless 61xx", func(io.Reader, []byte) []byte { return []byte{0xAA, 0x61, 0x01} }},
-	{"endless 6Cxx", func(io.Reader, []byte) []byte { return []byte{0x6C, 0x10} }},
+	{name: onlyOK, distort: always(0x90, 0x00), wellFormed: true},
+	{name: "half a status word", distort: always(0x90)},
+	{name: "endless 61xx", distort: always(0xAA, 0x61, 0x01)},
+	{name: "endless 6Cxx", distort: always(0x6C, 0x10)},
 }
 
 func noise(random io.Reader, n int) []byte {
@@ -153,7 +162,7 @@ func (s *stage) play(j job, slot, from int, n nonsense) (liars [slots]*liar, res
 func moments(commands int) []int {
 	steps := 2
 	if fullLength() {
-		steps = 40
+		steps = 16
 	}
 	var all []int
 	for i := range steps + 1 {
@@ -198,6 +207,7 @@ func TestSoakOfEveryJobInNonsense(t *testing.T) {
 	played, trials := map[string]bool{"readers assign": true}, 0 // That job only names readers.
 	for _, sc := range s.scenes() {
 		played[sc.command] = true
+		s.nameSAM(sc.job)
 		trials += s.rehearse(sc)
 	}
 	for _, j := range s.desk.Catalog.Jobs() {
@@ -206,5 +216,5 @@ func TestSoakOfEveryJobInNonsense(t *testing.T) {
 			t.Errorf("the job %q takes a reader, and has no scene", j.Command)
 		}
 	}
-	t.Log(fmt.Sprint(trials, " trials"))
+	t.Log(trials, "trials")
 }

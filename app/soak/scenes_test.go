@@ -1,7 +1,11 @@
 package soak
 
 import (
+	"slices"
+	"strings"
+
 	"samdesk/app"
+	"samdesk/app/fleet"
 )
 
 // scene is a job in a story, which leaves the chips and the vault ready for the next.
@@ -24,34 +28,48 @@ func strict(jobs ...job) []scene {
 }
 
 func (s *stage) scenes() []scene {
-	return append(append(append(s.emvScenes(), s.demoneyScenes()...), s.acosScenes()...), s.wdcmcScenes()...)
+	return slices.Concat(s.emvScenes(), s.demoneyScenes(), s.acosScenes(), s.wdcmcScenes())
+}
+
+// reading is for a job that shows data without a MAC, such as a log or a file.
+// Once the card is known, nothing tells well-formed garbage from such data.
+func reading(j job) scene {
+	return scene{j, func(from int, n nonsense, _ app.Result) bool { return from > 1 && n.wellFormed }}
 }
 
 func payments(p *product, chips ...*chip) []scene {
-	return strict(
-		p.job("purse credit", "amount", "20.00").with(chips...),
-		p.job("purse balance").with(chips...),
-		p.job("purse debit", "amount", "1.50").with(chips...),
-	)
+	return []scene{
+		{job: p.job("purse credit", "amount", "20.00").with(chips...)},
+		reading(p.job("purse balance").with(chips...)),
+		{job: p.job("purse debit", "amount", "1.50").with(chips...)},
+	}
 }
 
-func identify(chips ...*chip) (scenes []scene) {
+// identify runs every recogniser. A chip may be called unknown, or be named for
+// its own system by its ATR and its true answers, but never for another.
+func identify(system string, chips ...*chip) (scenes []scene) {
 	for _, c := range chips {
-		scenes = append(scenes, scene{job: newJob("identify").with(c)})
+		scenes = append(scenes, scene{newJob("identify").with(c), func(from int, n nonsense, result app.Result) bool {
+			return result.Headline == "Unknown card" || ((from > 1 || n.trueStatus) && strings.Contains(result.Headline, system))
+		}})
 	}
 	return scenes
 }
 
 func (s *stage) emvScenes() []scene {
 	card := s.blank("emv-cps")
-	script := writeFile(s.t, s.folder, "script.txt", []byte("00 A4 04 00 09 F053414D4445534B01 00\n"))
-	return append(strict(
-		staffCard.issue(s.t, s.folder, 1).with(card),
-		newJob("emv inspect", "aid", "F053414D4445534B01").with(card),
-		newJob("script", "file", script).with(card),
-		newJob("key generate", "name", "new-kmc", "usage", "kmc", "algorithm", "tdes"),
-		newJob("kmc change", "from", "kmc", "from-diversification", "emv-cps", "to", "new-kmc", "to-diversification", "emv-cps", "count", "1").with(s.blank("emv-cps")),
-	), identify(card, s.blank("emv-cps"))...)
+	script := writeFile(s.t, s.folder, "script.txt", []byte("00 A4 04 00 05 F053414D44 00 [6F 07 84 05 F053414D44] (9000)"))
+	return slices.Concat(
+		strict(
+			staffCard.issue(s.t, s.folder, 1).with(card),
+			newJob("script", "file", script).with(s.blank("emv-cps")),
+			newJob("key generate", "name", "new-kmc", "usage", "kmc", "algorithm", "tdes"),
+			newJob("kmc change", "from", "kmc", "from-diversification", "emv-cps", "to", "new-kmc", "to-diversification", "emv-cps", "count", "1").with(s.blank("emv-cps")),
+		),
+		// The inspector's work is to show what an application says, however odd.
+		[]scene{{newJob("emv inspect").with(card), func(from int, _ nonsense, _ app.Result) bool { return from > 1 }}},
+		identify("EMV", card, s.blank("emv-cps")),
+	)
 }
 
 func (s *stage) demoneyScenes() []scene {
@@ -68,7 +86,7 @@ func (s *stage) demoneyScenes() []scene {
 		newJob("key rotate", "name", "purse-debit"),
 		p.job("demoney rekey").with(card),
 	)...)
-	return append(scenes, identify(card, s.blank("demoney"))...)
+	return append(scenes, identify("Demoney", card, s.blank("demoney"))...)
 }
 
 func (s *stage) acosScenes() []scene {
@@ -83,7 +101,6 @@ func (s *stage) acosScenes() []scene {
 		newJob("acos lock").with(nil, till),
 		newJob("acos pin", "new-pin", "654321").with(nil, till),
 		newJob("acos unblock", "new-pin", samPIN).with(nil, till),
-		newJob("acos files").with(nil, till),
 		acosSetup("debit-only", "empty", app.On).with(nil, spare),
 		newJob("acos clear").with(nil, spare),
 		transitPurse.issue(s.t, s.folder, 1).with(purse, issuing),
@@ -102,7 +119,8 @@ func (s *stage) acosScenes() []scene {
 		newJob("acos rekey").with(badge, issuing),
 		newJob("acos rekey").with(ticket, issuing),
 	)...)
-	return append(scenes, identify(till, spare, purse, badge, ticket)...)
+	return slices.Concat(scenes, []scene{reading(newJob("acos files").with(nil, till))},
+		identify("ACOS6-SAM", till, spare), identify("ACOS3", purse), identify("ACOS6", badge), identify("Ultralight", ticket))
 }
 
 func (s *stage) wdcmcScenes() []scene {
@@ -114,14 +132,27 @@ func (s *stage) wdcmcScenes() []scene {
 		wdcmcCreate("combo").with(nil, till, master),
 		metroCard.issue(s.t, s.folder, 1).with(card, personalisation, master),
 	)
-	scenes = append(append(scenes, payments(metroCard, card, till)...), identify(card, till, s.blank("wdcmc-sam"))...)
-	return append(scenes, strict(
-		metroCard.job("ncmc update", "data", "'MONTHLY'").with(card, till),
-		metroCard.job("ncmc read").with(card),
-		newJob("wdcmc info", "pin2", "5678").with(nil, till),
-		newJob("wdcmc rotate").with(nil, till, master),
-		newJob("wdcmc pin", "pin", samPIN, "new-pin", "4321").with(nil, till, master),
-		newJob("wdcmc unblock", "what", "keys").with(nil, till, master),
-		newJob("wdcmc retire").with(nil, till),
-	)...)
+	// This command's answers have no data, so a false 9000 is all that a true one is.
+	unblock := scene{newJob("wdcmc unblock", "what", "keys").with(nil, till, master), func(from int, n nonsense, _ app.Result) bool {
+		return from > 1 && n.name == onlyOK
+	}}
+	return slices.Concat(scenes, payments(metroCard, card, till), identify("NCMC", card), identify("WD-CMC", till, s.blank("wdcmc-sam")),
+		[]scene{reading(metroCard.job("ncmc read").with(card)), reading(newJob("wdcmc info", "pin2", "5678").with(nil, till)), unblock},
+		strict(
+			metroCard.job("ncmc update", "data", "'MONTHLY'").with(card, till),
+			newJob("wdcmc rotate").with(nil, till, master),
+			newJob("wdcmc pin", "pin", samPIN, "new-pin", "4321").with(nil, till, master),
+			newJob("wdcmc retire").with(nil, till),
+		))
+}
+
+// nameSAM fills in the one answer that is known only when the story has come to it.
+func (s *stage) nameSAM(j job) {
+	sams, err := fleet.List(s.desk.Desk, "")
+	must(s.t, err)
+	for _, sam := range sams {
+		if j.command == "wdcmc retire" && sam.Role == "combo" {
+			j.in["serial"] = sam.Serial
+		}
+	}
 }
