@@ -105,6 +105,14 @@ func TestBadAnswersAreErrors(t *testing.T) {
 	}
 }
 
+func TestALostAnswerIsNoRefusal(t *testing.T) {
+	debit := apdu.Command{CLA: 0x90, INS: 0x34, Data: []byte{1}}
+	_, err := apdu.Send(apdu.FollowUp(&scripted{answers: []string{"6118", "6985"}}, apdu.Dialect{}), debit)
+	if _, refused := apdu.StatusOf(err); refused || !errors.Is(err, apdu.ErrMalformed) {
+		t.Errorf("a command that ran, whose GET RESPONSE was refused: %v", err)
+	}
+}
+
 func TestStatusSurvivesWrapping(t *testing.T) {
 	_, err := apdu.Send(&scripted{answers: []string{"63C2"}}, apdu.Command{INS: 0x20})
 	if left, ok := apdu.TriesLeft(fmt.Errorf("verify: %w", err)); !ok || left != 2 {

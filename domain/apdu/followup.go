@@ -5,6 +5,9 @@ import "fmt"
 // maxFollowUps caps a chain of 61xx at what the longest answer needs.
 const maxFollowUps = 256
 
+// The SW1 of a checking error, which says that a command was not carried out.
+const firstCheckingError, lastCheckingError = 0x67, 0x6F
+
 // Dialect is what the layers below a protocol need to know about it. The zero
 // Dialect is plain ISO 7816-4.
 type Dialect struct {
@@ -18,6 +21,9 @@ type Dialect struct {
 // FollowUp returns a Card that fetches the rest of an answer after 61xx and
 // asks again after 6Cxx. It resends only commands without data and without
 // secure messaging: a second copy of any other would break a MAC chain.
+//
+// A refused GET RESPONSE is an [ErrMalformed] and not a [Status], since the
+// command itself has run: a debit must not look refused.
 func FollowUp(card Card, dialect Dialect) Card {
 	class := dialect.GetResponseClass
 	if class == nil {
@@ -34,10 +40,13 @@ type followUp struct {
 func (f *followUp) Transmit(command []byte) ([]byte, error) {
 	var data []byte
 	next := command
-	for range maxFollowUps + 1 {
+	for round := range maxFollowUps + 1 {
 		response, err := f.withRightLength(next)
 		if err != nil {
 			return nil, err
+		}
+		if sw1 := response.Status.SW1(); round > 0 && sw1 >= firstCheckingError && sw1 <= lastCheckingError {
+			return nil, fmt.Errorf("%w: it announced an answer, and then refused GET RESPONSE with %s", ErrMalformed, response.Status.Hex())
 		}
 		data = append(data, response.Data...)
 		if response.Status.SW1() != 0x61 || len(command) == 0 {
