@@ -78,7 +78,8 @@ func listJob() app.Job {
 		Do: func(r *app.Run) (app.Result, error) {
 			sams, err := List(r.Desk, "")
 			table := &app.Table{Columns: []string{"System", "Serial", "Role", "Holder", "State", "Generations", "Last seen"}}
-			for _, s := range sams {
+			for i, s := range sams {
+				sams[i].Detail = nil
 				table.Add(s.System, s.Serial, s.Role, s.Holder, string(s.State), s.Generations(), s.LastSeen.Local().Format(time.DateOnly))
 			}
 			return app.Result{Headline: app.Count(len(sams), "SAM"), Table: table, JSON: app.JSON(sams)}, err

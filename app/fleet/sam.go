@@ -65,7 +65,7 @@ type SAM struct {
 	Resume     *app.Action `json:"resume,omitempty"`
 	// BeforeLoss is the state to which a lost SAM returns when it is found.
 	BeforeLoss State `json:"before_loss,omitempty"`
-	// Detail is for the system's own use.
+	// Detail is for the system's own use, and stays out of commands' JSON.
 	Detail json.RawMessage `json:"detail,omitempty"`
 }
 
