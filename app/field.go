@@ -71,6 +71,9 @@ type Field struct {
 	Repeat bool
 	// Advanced fields are folded away in the window; CommandOnly ones are absent.
 	Advanced, CommandOnly bool
+	// Unassigned starts a reader empty, where the job needs a slot beyond the
+	// two that the settings assign.
+	Unassigned bool
 	// Min and Max bound a Number; a Max of zero is no bound.
 	Min, Max int
 	// Extensions filter the file chooser, as in ".csv".
@@ -100,6 +103,16 @@ func Is(name string, values ...string) func(*Desk, Values) bool {
 	return func(_ *Desk, in Values) bool { return slices.Contains(values, in[name]) }
 }
 
+// Apart returns a [Field.Check] that refuses a reader which other fields name.
+func Apart(others ...string) func(string, Values) error {
+	return func(reader string, in Values) error {
+		if slices.ContainsFunc(others, func(other string) bool { return slices.Contains(in.List(other), reader) }) {
+			return errors.New("each card and SAM needs a reader of its own")
+		}
+		return nil
+	}
+}
+
 // Int returns a [Number]'s value, or zero if it is empty.
 func (v Values) Int(name string) int {
 	n, _ := strconv.Atoi(v[name])
@@ -114,7 +127,7 @@ func (f Field) Shown(d *Desk, in Values) bool { return f.When == nil || f.When(d
 
 // Initial is the value that the field has until the operator gives one.
 func (f Field) Initial(d *Desk) string {
-	if f.Default != "" || (f.Kind != CardReader && f.Kind != SAMReader) {
+	if f.Default != "" || f.Unassigned || (f.Kind != CardReader && f.Kind != SAMReader) {
 		return f.Default
 	}
 	// Unreadable settings leave the slot for the operator to name.

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
-	"slices"
 	"strconv"
 
 	"samdesk/app"
@@ -58,23 +57,15 @@ func readerFields() []app.Field {
 			return err == nil && ok && writes(d, in) && need(withSAM.IssueNeeds())
 		}
 	}
-	apart := func(others ...string) func(string, app.Values) error {
-		return func(reader string, in app.Values) error {
-			if slices.ContainsFunc(others, func(other string) bool { return slices.Contains(in.List(other), reader) }) {
-				return errors.New("each card and SAM needs a reader of its own")
-			}
-			return nil
-		}
-	}
 	return []app.Field{
 		{Name: "reader", Label: "Card reader", Help: "Several readers share the batch.", Kind: app.CardReader, Multiple: true, When: writes},
 		{
 			Name: "sam", Label: "SAM reader", Help: "Holds the SAM that derives each card's keys.", Kind: app.SAMReader,
-			When: needs(func(n Needs) bool { return n.SAM }), Check: apart("reader"),
+			When: needs(func(n Needs) bool { return n.SAM }), Check: app.Apart("reader"),
 		},
 		{
-			Name: "master-sam", Label: "Master SAM reader", Help: "Holds the Master SAM that opens the other.", Kind: app.SAMReader,
-			When: needs(func(n Needs) bool { return n.MasterSAM }), Check: apart("reader", "sam"),
+			Name: "master-sam", Label: "Master SAM reader", Help: "Holds the Master SAM that opens the other.", Kind: app.SAMReader, Unassigned: true,
+			When: needs(func(n Needs) bool { return n.MasterSAM }), Check: app.Apart("reader", "sam"),
 		},
 		{Name: "sam-pin", Label: "SAM PIN", Help: "The PIN of the SAM.", Kind: app.Secret, When: needs(func(n Needs) bool { return n.SAMPIN })},
 		{Name: "count", Label: "Number of cards", Help: "Stop after this many; without it, all rows are issued.", Kind: app.Number, Min: 1, Optional: true, When: writes},

@@ -157,3 +157,14 @@ func TestARestoredDeskKeepsItsSAMs(t *testing.T) {
 	equal(t, d.Vault.DeskID() == old, false)
 	equal(t, d.pay("credit", "1"), "1.00")
 }
+
+func TestIssuingProposesNoTakenSlotForTheMasterSAM(t *testing.T) {
+	d := newDesk(t)
+	d.make("personalisation")
+	d.insert(d.card, blankCard())
+	d.Run("readers assign", app.Values{"reader": d.card, "sam": d.sam})
+	in := app.Values{"profile": d.profile, "input": d.list, "count": "1"}
+	d.Fails("issue", in, "Master SAM reader: this is required")
+	in["master-sam"] = d.master
+	d.Run("issue", in)
+}

@@ -1,7 +1,6 @@
 package wdcmc
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -32,16 +31,9 @@ func samReader(help string) app.Field {
 	return app.Field{Name: samField, Label: "SAM reader", Help: help, Kind: app.SAMReader}
 }
 
-func apartFromSAM(reader string, in app.Values) error {
-	if reader == in[samField] {
-		return errors.New("each card and SAM needs a reader of its own")
-	}
-	return nil
-}
-
 func masterReader() app.Field {
 	return app.Field{
-		Name: masterField, Label: "Master SAM reader", Help: "Holds the Master SAM.", Kind: app.CardReader, Check: apartFromSAM,
+		Name: masterField, Label: "Master SAM reader", Help: "Holds the Master SAM.", Kind: app.CardReader, Check: app.Apart(samField),
 	}
 }
 

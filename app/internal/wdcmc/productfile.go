@@ -21,7 +21,7 @@ const (
 func cardFields() []app.Field {
 	return []app.Field{
 		product.Field(product.Is[*ncmcProduct]),
-		{Name: cardField, Label: "Card reader", Help: "Holds the card.", Kind: app.CardReader, Check: apartFromSAM},
+		{Name: cardField, Label: "Card reader", Help: "Holds the card.", Kind: app.CardReader, Check: app.Apart(samField)},
 	}
 }
 
