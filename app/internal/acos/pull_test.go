@@ -26,26 +26,17 @@ type trial struct {
 func (d *desk) everyPull(command string, next func() trial, after func(trial, error)) {
 	d.t.Helper()
 	d.Request.Trace = false
-	first := next()
-	counted := map[string]*twin.Pullable{d.samReader: {Card: first.sam}, d.cardReader: {Card: first.card}}
-	d.use(counted[d.samReader], counted[d.cardReader])
-	d.Run(command, first.in)
-	for reader, count := range counted {
-		for i, pull := range twin.EveryPull(count.Commands()) {
-			// Issuing has hundreds of commands, and package keyset tries each of them.
-			if command == "issue" && i%7 != 0 && i < 2*count.Commands()-4 {
-				continue
-			}
-			each := next()
-			d.use(each.sam, each.card)
-			d.Hub.PullAt(reader, pull)
-			_, err := d.Try(command, each.in)
-			d.use(each.sam, each.card)
-			if after(each, err); d.t.Failed() {
-				d.t.Fatalf("%s pulled %s: %v", reader, pull, err)
-			}
-		}
-	}
+	var each trial
+	d.EveryPull(apptest.Pulls{
+		Cards: func() map[string]twin.Card {
+			each = next()
+			return map[string]twin.Card{d.samReader: each.sam, d.cardReader: each.card}
+		},
+		Run:   func() error { _, err := d.Try(command, each.in); return err },
+		After: func(err error) { after(each, err) },
+		// Issuing has hundreds of commands, and package keyset tries each of them.
+		Skip: func(moment, n int) bool { return command == "issue" && moment%7 != 0 && moment < n-4 },
+	})
 }
 
 // rewinding returns trials that start from the chips as they are now.

@@ -1,10 +1,10 @@
 package demoney
 
 import (
-	"errors"
 	"fmt"
 
 	"samdesk/app"
+	"samdesk/app/internal/lesson"
 	"samdesk/app/keyring"
 )
 
@@ -24,36 +24,27 @@ var trainingPurses = []struct {
 }
 
 func train(t app.Trainer) error {
-	var err error
-	perform := func(command string, in app.Values) {
-		if err == nil {
-			_, err = t.Perform(command, in)
-		}
-	}
-	perform("key import", app.Values{"name": "demoney-initial", "usage": keyring.Purse, "algorithm": "tdes", "value": testKey})
+	l := lesson.New(t, nil)
+	l.Perform("key import", app.Values{"name": "demoney-initial", "usage": keyring.Purse, "algorithm": "tdes", "value": testKey})
 	for _, name := range []string{"purse-debit", "purse-credit", "purse-admin"} {
-		perform("key generate", app.Values{"name": name, "usage": keyring.Purse, "algorithm": "tdes"})
+		l.Perform("key generate", app.Values{"name": name, "usage": keyring.Purse, "algorithm": "tdes"})
 	}
-	profileFile, profileErr := t.File(samples[0])
-	_, listErr := t.File(samples[1])
-	issued, issuedErr := t.File(app.Sample{Name: "purses-issued.csv", Data: []byte(trainingList)})
-	err = errors.Join(err, profileErr, listErr, issuedErr)
-	perform("product add", app.Values{"file": profileFile})
+	l.Perform("product add", app.Values{"file": l.File(samples[0])})
+	l.File(samples[1])
+	issued := l.File(app.Sample{Name: "purses-issued.csv", Data: []byte(trainingList)})
 	for _, purse := range trainingPurses {
-		_, cardErr := t.Card("demoney", purse.label)
-		err = errors.Join(err, cardErr, t.Insert(app.TrainingCardReader, purse.label))
-		perform("issue", app.Values{"profile": trainingProduct, "input": issued, "reader": app.TrainingCardReader, "count": "1"})
+		l.Card("demoney", purse.label, app.TrainingCardReader)
+		l.Perform("issue", app.Values{"profile": trainingProduct, "input": issued, "reader": app.TrainingCardReader, "count": "1"})
 		for _, payment := range purse.payments {
 			command := "purse credit"
 			if payment[0] == '-' {
 				command, payment = "purse debit", payment[1:]
 			}
-			perform(command, app.Values{"profile": trainingProduct, "reader": app.TrainingCardReader, "amount": payment})
+			l.Perform(command, app.Values{"profile": trainingProduct, "reader": app.TrainingCardReader, "amount": payment})
 		}
 	}
 	for n := range 2 {
-		_, cardErr := t.Card("demoney", fmt.Sprintf("Blank Demoney purse %d", n+1))
-		err = errors.Join(err, cardErr)
+		l.Card("demoney", fmt.Sprintf("Blank Demoney purse %d", n+1), "")
 	}
-	return err
+	return l.Err()
 }

@@ -13,43 +13,14 @@ import (
 	"samdesk/storage"
 )
 
-// everyPull has each of the cards leave before and after each command of a job.
-// prepare inserts the cards and returns them by reader; afterwards is called with
-// the job's error once they are all back.
-func (d *desk) everyPull(prepare func() map[string]twin.Card, run func() error, afterwards func(error)) {
-	counted := map[string]*twin.Pullable{}
-	for reader, card := range prepare() {
-		counted[reader] = &twin.Pullable{Card: card}
-		d.insert(reader, counted[reader])
-	}
-	if err := run(); err != nil {
-		d.t.Fatal(err)
-	}
-	for reader, counter := range counted {
-		for _, at := range twin.EveryPull(counter.Commands()) {
-			cards := prepare()
-			putBack := func() {
-				for reader, card := range cards {
-					d.insert(reader, card)
-				}
-			}
-			putBack()
-			d.Hub.PullAt(reader, at)
-			err := run()
-			if err == nil {
-				d.t.Fatalf("%s pulled %s, and the job succeeded", reader, at)
-			}
-			putBack()
-			func() {
-				defer func() {
-					if d.t.Failed() {
-						d.t.Logf("%s pulled %s: %v", reader, at, err)
-					}
-				}()
-				afterwards(err)
-			}()
+// everyPull is for a job that every pull must stop.
+func (d *desk) everyPull(cards func() map[string]twin.Card, run func() error, after func(error)) {
+	d.EveryPull(apptest.Pulls{Cards: cards, Run: run, After: func(err error) {
+		if err == nil {
+			d.t.Fatal("the job succeeded")
 		}
-	}
+		after(err)
+	}})
 }
 
 func (d *desk) try(command string, in app.Values) func() error {
