@@ -20,8 +20,9 @@ type Build struct {
 	Label Label
 	// CardMaster replaces Transport as key 00. Both have 16 bytes.
 	Transport, CardMaster keys.Secret
-	// TransportFirst is the key to present to a SAM whose key change is in
-	// doubt. Start with false, and invert it after each [ErrOtherKey].
+	// TransportFirst says which key to present to a SAM that left while its key
+	// was being changed. A run sets it to the one that the SAM is known to hold,
+	// or else the likelier: keep it for the next run.
 	TransportFirst bool
 	// Begin, if not nil, is called when the SAM has its label and before
 	// anything that cannot be undone. The build goes on only if it returns nil.
@@ -111,6 +112,7 @@ func (b *Build) settleKey() error {
 		err = b.mark(Loading)
 	}
 	if _, wrong := apdu.TriesLeft(err); wrong {
+		b.TransportFirst = !b.TransportFirst
 		return fmt.Errorf("%w: %w", ErrOtherKey, err)
 	}
 	return err
@@ -131,20 +133,30 @@ func (b *Build) replaceKey() error {
 			return err
 		}
 	}
-	if err := b.mark(ChangingKey); err != nil {
-		return err
-	}
-	err := b.SAM.RenewKey(key00, b.CardMaster, b.Transport)
-	if _, refused := apdu.StatusOf(err); refused {
-		return errors.Join(err, b.mark(Labelled))
-	}
-	if err != nil {
+	if err := b.changeKey(); err != nil {
 		return err
 	}
 	if err := b.authenticate(); err != nil {
 		return fmt.Errorf("prove the card master key: %w", err)
 	}
 	return b.mark(Loading)
+}
+
+// changeKey leaves the key in doubt only if Write Key itself gets no answer.
+func (b *Build) changeKey() error {
+	b.TransportFirst = true
+	if err := b.mark(ChangingKey); err != nil {
+		return err
+	}
+	command, err := b.SAM.renewal(key00, b.CardMaster, b.Transport)
+	if err != nil {
+		return err
+	}
+	_, err = send(b.SAM.Card, command, 0)
+	if _, b.TransportFirst = apdu.StatusOf(err); b.TransportFirst {
+		return errors.Join(err, b.mark(Labelled))
+	}
+	return err
 }
 
 func (b *Build) create(id uint16, fci FCI) error {
@@ -168,6 +180,14 @@ func (b *Build) prepare() error {
 		return err
 	}
 	return unless(apdu.WrongState, b.SAM.SetType(b.Label.Type))
+}
+
+// cycleLock proves that an unlocked key is there by locking it.
+func cycleLock(sam *SAM, ref KeyRef, leaveLocked bool) error {
+	if err := sam.LockKey(ref); err != nil || leaveLocked {
+		return err
+	}
+	return sam.UnlockKey(ref)
 }
 
 // finish has check look at what a SAM in USAGE says of itself, and labels it.

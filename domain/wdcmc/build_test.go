@@ -59,22 +59,23 @@ func TestAnInterruptedBuildEndsAsAnUnbrokenOne(t *testing.T) {
 			settled := 0
 			everyPull(t, func(pullable func(apdu.Card) apdu.Card) (func(), error) {
 				sam, master := blankSAM(), ours().sam(wdcmc.MasterSAM)
+				b := build(pullable(sam), kind, ourKeys)
 				return func() {
-					b, sameMaster := build(sam, kind, ourKeys), func() apdu.Card { return master }
+					b.SAM = host(sam)
+					sameMaster := func() apdu.Card { return master }
 					err := run(b, sameMaster)
 					if errors.Is(err, wdcmc.ErrOtherKey) {
 						settled++
-						b.TransportFirst = true
 						err = run(b, sameMaster)
 					}
 					if err != nil || !bytes.Equal(must(sam.MarshalBinary()), ours().sams[kind]) ||
 						!bytes.Equal(must(master.MarshalBinary()), ours().sams[wdcmc.MasterSAM]) {
 						t.Errorf("the resumed build left other SAMs than an unbroken one: %v", err)
 					}
-				}, run(build(pullable(sam), kind, ourKeys), func() apdu.Card { return pullable(master) })
+				}, run(b, func() apdu.Card { return pullable(master) })
 			})
-			if settled != 4 {
-				t.Errorf("%d pulls cost a try; want only the 4 between the mark and Write Key", settled)
+			if settled != 1 {
+				t.Errorf("%d pulls cost a try; want only the one just before Write Key", settled)
 			}
 		})
 	}
@@ -141,6 +142,19 @@ func TestASAMThatLosesAKeyStaysInPerso(t *testing.T) {
 	}}
 	err := build(forgetful, wdcmc.CreditSAM, ourKeys).Working(host(ours().sam(wdcmc.MasterSAM)), working(wdcmc.CreditSAM))
 	wantError(t, err, "check the signature key of set B")
+	expect(t, sam, "806A 0000 00", apdu.WrongState)
+}
+
+func TestAPersonalisationSAMWhoseKeysAreAlikeStaysInPerso(t *testing.T) {
+	sam := blankSAM()
+	stuck := meddler{Card: sam, command: func(c []byte) []byte {
+		if c[1] == 0x54 {
+			c[3] = 0x01
+		}
+		return c
+	}}
+	err := build(stuck, wdcmc.PersonalisationSAM, ourKeys).Working(host(ours().sam(wdcmc.MasterSAM)), working(wdcmc.PersonalisationSAM))
+	wantError(t, err, "the debit key: it has the value of another key")
 	expect(t, sam, "806A 0000 00", apdu.WrongState)
 }
 
@@ -216,6 +230,17 @@ func TestRotationLeavesATillWorkingWhereverItStops(t *testing.T) {
 	})
 }
 
+func TestRepeatingARotationNeverLocksTheKeysInUse(t *testing.T) {
+	everyPull(t, func(pullable func(apdu.Card) apdu.Card) (func(), error) {
+		sam := ours().sam(wdcmc.DebitSAM)
+		l, err := wdcmc.NewLink(host(ours().sam(wdcmc.MasterSAM)), host(pullable(sam)))
+		if err == nil {
+			err = l.Switch(wdcmc.SetA)
+		}
+		return func() { check(t, flows["debit"](must(openPurse(funded(), sam)), proceed)) }, err
+	})
+}
+
 func TestNewKeysReplaceOneSetAndKeepTheOther(t *testing.T) {
 	next := newFamily(superKeys(3, 2))
 	sam, master := next.sam(wdcmc.DebitSAM), next.sam(wdcmc.MasterSAM)
@@ -249,7 +274,7 @@ func TestARetiredSAMDoesNothing(t *testing.T) {
 func TestTracesHoldNoSecret(t *testing.T) {
 	var trace strings.Builder
 	traced := func(card apdu.Card) apdu.Card {
-		return apdu.Trace(card, wdcmc.Dialect, func(line apdu.TraceLine) { trace.WriteString(line.String() + "\n") })
+		return apdu.Trace(card, wdcmc.SAMDialect(), func(line apdu.TraceLine) { trace.WriteString(line.String() + "\n") })
 	}
 	master, perso, card := traced(blankSAM()), traced(sim.NewSAM(testkit.Random(1))), traced(sim.NewCard(testkit.Random(2)))
 	check(t, build(master, wdcmc.MasterSAM, ourKeys).Master(ourKeys))

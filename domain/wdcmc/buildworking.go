@@ -1,6 +1,7 @@
 package wdcmc
 
 import (
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"math"
@@ -24,6 +25,10 @@ type Working struct {
 	Counter uint32
 	// TRP is the only terminal that the SAM will serve.
 	TRP uint32
+	// Compare, if not nil, gets a digest of the keys that a Personalisation SAM
+	// derives under a set for an imaginary card. SAMs with the same key values
+	// give the same digest. The SAM moves to USAGE only if it returns nil.
+	Compare func(Set, ID) error
 }
 
 // Check finds what a SAM would refuse, or would be useless with.
@@ -114,26 +119,48 @@ func (l *Link) setPINs(w Working, cardMaster keys.Key) error {
 }
 
 // check does all that the manual allows in PERSO. Put Key has verified each
-// key's MAC; here each is found in its place and valid, and a Personalisation
-// SAM derives a key with it. The standby keys are left locked.
+// key's MAC; here each is found in its place and valid. Only a Personalisation
+// SAM computes with its keys before USAGE. The standby keys are left locked.
 func (l *Link) check(w Working) error {
 	for _, set := range Sets() {
+		if l.otherType == PersonalisationSAM {
+			if err := l.proveValues(set, w.Compare); err != nil {
+				return fmt.Errorf("check key set %s: %w", set, err)
+			}
+		}
 		for _, purpose := range l.otherType.Purposes() {
-			ref := purpose.InSAM(set)
-			err := l.do(func() error {
-				if l.otherType == PersonalisationSAM {
-					if _, err := l.other.DiversifyKey(ref, CAN{}, CSN{}, ref); err != nil {
-						return err
-					}
-				}
-				return cycleLock(l.other, ref, !slices.Contains(w.Usable, set))
-			})
+			err := l.do(func() error { return cycleLock(l.other, purpose.InSAM(set), !slices.Contains(w.Usable, set)) })
 			if err != nil {
 				return fmt.Errorf("check the %s key of set %s: %w", purpose.Title(), set, err)
 			}
 		}
 	}
 	return nil
+}
+
+// proveValues derives the same card key under each key of a set. It compares
+// answers only with each other, so it holds whatever the SAM's algorithm is.
+func (l *Link) proveValues(set Set, compare func(Set, ID) error) error {
+	var derived []keys.Secret
+	digest := sha256.New()
+	for _, purpose := range l.otherType.Purposes() {
+		err := l.do(func() error {
+			key, err := l.other.DiversifyKey(purpose.InSAM(set), CAN{}, CSN{}, KeyRef{keyFile, 1})
+			if err == nil && slices.ContainsFunc(derived, key.Equal) {
+				err = errors.New("it has the value of another key")
+			}
+			derived = append(derived, key)
+			return err
+		})
+		if err != nil {
+			return fmt.Errorf("the %s key: %w", purpose.Title(), err)
+		}
+		digest.Write(derived[len(derived)-1].Bytes())
+	}
+	if compare == nil {
+		return nil
+	}
+	return compare(set, ID(digest.Sum(nil)))
 }
 
 // bind accepts values that an interrupted run has set. They can be read, and

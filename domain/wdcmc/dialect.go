@@ -2,9 +2,22 @@ package wdcmc
 
 import "samdesk/domain/apdu"
 
-// Dialect names the commands of the SAM and of the NCMC card in a trace, and
-// hides all that holds a key, a PIN, a cryptogram or a card number.
-var Dialect = apdu.Dialect{Describe: func(c apdu.Command) apdu.Meaning { return describe(c).Meaning }}
+// SAMDialect names the SAM's commands in a trace, and hides all that holds a
+// key, a PIN, a cryptogram or a card number.
+func SAMDialect() apdu.Dialect {
+	return apdu.Dialect{Describe: func(c apdu.Command) apdu.Meaning { return describe(c).Meaning }}
+}
+
+// CardDialect names the card's commands, and hides all their data: a [Script]
+// may put a key into any of them.
+func CardDialect() apdu.Dialect {
+	return apdu.Dialect{Describe: func(c apdu.Command) apdu.Meaning {
+		if c.CLA == claPurse {
+			return apdu.Meaning{Name: describe(c).Name}
+		}
+		return apdu.Meaning{Name: apdu.DescribeISO(c).Name}
+	}}
+}
 
 // description is a command's name, and what its refusals mean.
 type description struct {
@@ -45,7 +58,7 @@ var (
 )
 
 var descriptions = map[[2]byte]description{
-	{claISO, insAuthenticate}: secret("External Authentication", refusals{apdu.Blocked: channelRefusals[apdu.Blocked]}),
+	{claISO, insAuthenticate}: secret("External Authentication", refusals{apdu.Blocked: channelRefusals[apdu.Blocked], 0x9403: "the SAM has no such key"}),
 	{claSAM, insCreateFile}:   public("Create File", refusals{apdu.WrongParameters: "the file exists already"}),
 	{claSAM, insWriteKey}:     secret("Write Key", nil),
 	{claSecure, insWriteKey}:  secret("Write Key", refusals{0x9302: "the SAM finds the command's protection wrong"}),

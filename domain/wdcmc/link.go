@@ -115,32 +115,20 @@ func (l *Link) transferDiversification(ref KeyRef) error {
 	return err
 }
 
-// Unlock makes a set's keys usable, and returns those that were not. The status
-// for "unlocked already" has other causes too, so such a key is locked and
-// unlocked again as proof.
+// Unlock makes a set's keys usable, and returns those that were not. In an open
+// channel, 6985 means that a key is unlocked already.
 func (l *Link) Unlock(set Set) ([]Purpose, error) {
 	var unlocked []Purpose
 	for _, purpose := range l.otherType.Purposes() {
-		ref := purpose.InSAM(set)
-		already, err := l.within(apdu.WrongState, func() error { return l.other.UnlockKey(ref) })
-		if already {
-			err = l.do(func() error { return cycleLock(l.other, ref, false) })
-		} else if err == nil {
-			unlocked = append(unlocked, purpose)
-		}
+		already, err := l.within(apdu.WrongState, func() error { return l.other.UnlockKey(purpose.InSAM(set)) })
 		if err != nil {
 			return unlocked, fmt.Errorf("unlock the %s key of set %s: %w", purpose.Title(), set, err)
 		}
+		if !already {
+			unlocked = append(unlocked, purpose)
+		}
 	}
 	return unlocked, nil
-}
-
-// cycleLock proves that an unlocked key is there by locking it.
-func cycleLock(sam *SAM, ref KeyRef, leaveLocked bool) error {
-	if err := sam.LockKey(ref); err != nil || leaveLocked {
-		return err
-	}
-	return sam.UnlockKey(ref)
 }
 
 // Switch puts a set in use and locks the other. It can be repeated, and leaves

@@ -17,9 +17,9 @@ const (
 	keyRecordSize    = 7 + keySize
 	sealedRecordSize = 32 + macSize
 
-	// MaxPINLength is the longest PIN of "PIN Storage".
-	MaxPINLength  = 8
-	pinRecordSize = 3 + MaxPINLength
+	// maxPINLength is the longest PIN of "PIN Storage".
+	maxPINLength  = 8
+	pinRecordSize = 3 + maxPINLength
 	// Tries is how many wrong tries block a PIN or a key that Samdesk loads.
 	Tries = 3
 )
@@ -185,7 +185,7 @@ func (c Credential) pinNumber() byte { return 1 + flag(c == PIN2) }
 
 // CheckPIN reports whether a SAM can hold a PIN.
 func CheckPIN(p pin.PIN) error {
-	if p.IsZero() || len(p.Digits()) > MaxPINLength {
+	if p.IsZero() || len(p.Digits()) > maxPINLength {
 		return ErrPINLength
 	}
 	return nil

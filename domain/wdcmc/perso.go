@@ -87,14 +87,19 @@ func (s *SAM) UploadKey(id byte, k ExternalKey) error {
 // RenewKey gives an external authentication key a new value, which travels
 // under key 00 ("Write Key").
 func (s *SAM) RenewKey(id byte, value, key00 keys.Secret) error {
-	challenge, err := s.GetChallenge()
-	if err != nil {
-		return err
+	c, err := s.renewal(id, value, key00)
+	if err == nil {
+		_, err = send(s.Card, c, 0)
 	}
-	c := apdu.Command{CLA: claSecure, INS: insWriteKey, P1: externalKey, P2: id}
-	if c.Data, err = sealKeyData(key00, challenge, []byte{c.CLA, c.INS, c.P1, c.P2}, value.Bytes()); err != nil {
-		return err
-	}
-	_, err = send(s.Card, c, 0)
 	return err
+}
+
+// renewal makes the command of [SAM.RenewKey], which must be the next one sent.
+func (s *SAM) renewal(id byte, value, key00 keys.Secret) (apdu.Command, error) {
+	c := apdu.Command{CLA: claSecure, INS: insWriteKey, P1: externalKey, P2: id}
+	challenge, err := s.GetChallenge()
+	if err == nil {
+		c.Data, err = sealKeyData(key00, challenge, []byte{c.CLA, c.INS, c.P1, c.P2}, value.Bytes())
+	}
+	return c, err
 }

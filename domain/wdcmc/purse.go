@@ -83,9 +83,9 @@ func (p *Purse) unusable(data PurseData) error {
 	return p.withoutSAM()
 }
 
-// Read implements [purse.Purse]. A secure read shows that the card has its key,
-// but only a CRC covers the balance, so the state is never Authenticated. The
-// card's counters are encrypted for the SAM, so Counter is zero.
+// Read implements [purse.Purse]. In a secure read at most a CRC covers the
+// balance, so the state is never Authenticated. The card's counters are
+// encrypted for the SAM, so Counter is zero.
 func (p *Purse) Read() (purse.State, error) {
 	data, err := p.read()
 	if err != nil {

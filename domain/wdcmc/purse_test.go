@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"flag"
+	"strings"
 	"testing"
 
 	"pgregory.net/rapid"
@@ -193,6 +194,28 @@ func TestVerdictsAfterOtherTerminals(t *testing.T) {
 			rt.Fatalf("got %+v, want %s", got, want)
 		}
 	})
+}
+
+func TestTheLastTransactionIsSettledWithoutTheLog(t *testing.T) {
+	for want, answer := range map[purse.Outcome]error{purse.Happened: nil, purse.NotHappened: apdu.ErrRemoved} {
+		var intent purse.Intent
+		logless := meddler{Card: funded(), answer: func(c, a []byte) []byte {
+			if c[1] == 0x32 && c[4] == 1 {
+				return []byte{0x6A, 0x83}
+			}
+			return a
+		}}
+		p := must(openPurse(logless, ours().sam(wdcmc.DebitSAM)))
+		if err := flows["debit"](p, func(i purse.Intent) error { intent = i; return answer }); !errors.Is(err, answer) {
+			t.Fatal(err)
+		}
+		for _, how := range []string{"through the SAM", "without a SAM"} {
+			if got := must(p.Happened(intent)); got.Outcome != want || got.Authenticated || !strings.Contains(got.Evidence, how) {
+				t.Errorf("got %+v, want %s %s", got, want, how)
+			}
+			p.Terminal = nil
+		}
+	}
 }
 
 func TestNoVerdictFromAnotherCardOrAnOddBalance(t *testing.T) {

@@ -40,7 +40,7 @@ func TestPersonalisationRefusals(t *testing.T) {
 			{"not an authentication key", open.then("80D4 0101 0D 36F0F0FF33 8*11"), "0082 0001 08 8*00", 0x6981},
 			{"use right", open.then("80D4 0101 15 39EFF00133 16*11"), "0082 0001 08 8*00", 0x6982},
 			{"blocked", fresh.then(wrongly(3)...).with(reset), authenticate, 0x6983},
-			{"no challenge", fresh, authenticate, 0x6984},
+			{"no challenge", fresh, authenticate, 0x9302},
 			{"no key file", noKeyFile, authenticate, 0x6A82},
 			{"no such key", fresh, "0082 0005 08 8*00", 0x9403},
 		},

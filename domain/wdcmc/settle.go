@@ -1,6 +1,7 @@
 package wdcmc
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"slices"
@@ -9,9 +10,9 @@ import (
 	"samdesk/domain/purse"
 )
 
-// Happened implements [purse.Purse] from the card's log, which no MAC covers.
-// A transaction did not happen only if the log reaches back to before it, and
-// the records since then account for the balance.
+// Happened implements [purse.Purse]. The purse itself shows its last
+// transaction, so the log is read only if others have followed. No verdict is
+// Authenticated: the log has no MAC, and "Verify Read Purse" checks none.
 func (p *Purse) Happened(intent purse.Intent) (purse.Verdict, error) {
 	if n := len(intent.Detail); n != recordSize && n != 2*recordSize {
 		return purse.Verdict{}, errors.New("the transaction is not one of an NCMC card")
@@ -23,6 +24,22 @@ func (p *Purse) Happened(intent purse.Intent) (purse.Verdict, error) {
 	if data.ID() != intent.Purse {
 		return purse.Verdict{}, fmt.Errorf("%w: this is card %s, not %s", purse.ErrOtherCard, data.ID(), intent.Purse)
 	}
+	shown := "the purse, read securely through the SAM,"
+	if !data.Enabled || p.withoutSAM() != nil {
+		shown = "the purse, read without a SAM,"
+	}
+	switch last := data.last[:min(data.logCount, 1)*recordSize]; {
+	case bytes.Equal(last, intent.Detail[:recordSize]):
+		return purse.Verdict{Outcome: purse.Happened, Evidence: shown + " has it as its last transaction"}, nil
+	case bytes.Equal(last, intent.Detail[recordSize:]) && data.Balance == intent.BalanceBefore:
+		return purse.Verdict{Outcome: purse.NotHappened, Evidence: shown + " has the balance and the last transaction that it had before"}, nil
+	}
+	return p.searchLog(intent, data)
+}
+
+// searchLog finds that a transaction did not happen only if the log reaches back
+// to before it, and the records since then account for the balance.
+func (p *Purse) searchLog(intent purse.Intent, data PurseData) (purse.Verdict, error) {
 	log, err := p.card().readLog(data.logCount)
 	if err != nil {
 		return purse.Verdict{}, err

@@ -7,7 +7,7 @@ import "samdesk/app"
 var (
 	assumeWriteKey = app.Assumption{
 		ID:   "wdcmc.write-key",
-		Text: "the new key 00 is protected as in the related FMCOS; a SAM that expects otherwise answers 9302 and keeps its transport key",
+		Text: "the new key 00 is protected as in the related FMCOS; a SAM that expects another MAC answers 9302 and keeps its transport key, but one that only decrypts differently is lost, so use a spare one first",
 	}
 	assumeFiles = app.Assumption{
 		ID:   "wdcmc.files",

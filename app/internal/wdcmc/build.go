@@ -21,8 +21,8 @@ type making struct {
 	transport  keys.Secret
 	// serial is that of an unfinished SAM that the plan found, or empty.
 	serial string
-	// also is saved with the SAM's first record.
-	also []commit
+	// also is saved with the SAM's first record, and finally with its last.
+	also, finally []commit
 }
 
 func newMaking(r *app.Run, want detail, cardMaster keys.Secret) (m *making, err error) {
@@ -53,7 +53,8 @@ func (m *making) admit(sam *held) error {
 	case sam.label.Stage == wdcmc.Finished && sam.rec.State != fleet.InPreparation:
 		return refuse("This is already "+sam.name(), "A SAM is personalised once. Insert a blank one.")
 	case sam.label.Type != m.want.Type || sam.label.Family != m.want.Family:
-		return refuse(fmt.Sprintf("This is already %s, of key family %s", sam.name(), sam.label.Family), "Insert a blank SAM.")
+		return refuse(fmt.Sprintf("This is already %s, of key family %s", sam.name(), sam.label.Family),
+			"Finish it with the type, keys and diversification data that it was begun with, or insert a blank SAM.")
 	case !sam.known:
 		return nil
 	case begun.Counter != m.want.Counter || begun.TRP != m.want.TRP || !maps.Equal(begun.Limits, m.want.Limits):
@@ -77,7 +78,7 @@ func (m *making) review(sam *held) (*app.Plan, error) {
 		m.serial = sam.label.Serial.String()
 		plan.Summary, plan.Button = sam.name()+" was begun earlier, and will now be finished.", "Finish the SAM"
 	}
-	if sam.label.Stage == wdcmc.ChangingKey {
+	if sam.label.Stage == wdcmc.ChangingKey && !sam.rec.TransportFirst {
 		plan.Warnings = append(plan.Warnings, "The SAM was pulled out while its key was being changed. Finding out which key it holds may cost one of its three tries.")
 	}
 	if old := m.run.In[replacesField]; old != "" {
@@ -119,17 +120,23 @@ func (m *making) carryOut(sam *held, build func(*wdcmc.Build) error) (app.Result
 	if err != nil {
 		return app.Result{}, err
 	}
-	err = build(&wdcmc.Build{
+	b := &wdcmc.Build{
 		SAM: sam.SAM, Label: label, Transport: m.transport, CardMaster: m.cardMaster,
 		TransportFirst: sam.rec.TransportFirst, Begin: begin, Step: r.Say,
-	})
+	}
+	err = build(b)
 	switch {
 	case err == nil:
 		return m.finish(sam)
 	case !begun:
 		return app.Result{}, &app.Problem{What: "The SAM was not created", Advice: "It still has its transport key.", Err: err}
 	case errors.Is(err, wdcmc.ErrOtherKey):
-		err = &app.Problem{What: wdcmc.ErrOtherKey.Error(), Err: sam.save(r.Desk, app.Entry{}, func(rec *record) { rec.TransportFirst = !rec.TransportFirst })}
+		err = wdcmc.ErrOtherKey // "Did not accept the key" would read as the operator's mistake.
+	}
+	if b.TransportFirst != sam.rec.TransportFirst {
+		if err := sam.save(r.Desk, app.Entry{}, func(rec *record) { rec.TransportFirst = b.TransportFirst }); err != nil {
+			r.Warn("Which key the SAM holds could not be recorded: " + err.Error())
+		}
 	}
 	return app.Result{}, failed(r, label, "sam.created", &app.Problem{
 		What: nameOf(label) + " is not finished", Err: err, Next: []app.Action{m.resume()},
@@ -154,9 +161,9 @@ func (m *making) begin(sam *held) error {
 
 func (m *making) finish(sam *held) (app.Result, error) {
 	r, serial := m.run, sam.label.Serial.String()
-	var also []commit
-	old := r.In[replacesField]
-	if old != "" && old != serial {
+	also, old := m.finally, r.In[replacesField]
+	replaces := old != "" && old != serial
+	if replaces {
 		also = append(also, func(tx *storage.Tx) error { return change(tx, old, func(rec *record) { rec.ReplacedBy = serial }) })
 	}
 	entry := app.Entry{Kind: "sam.created", Summary: sam.name() + " created", Details: m.want.facts()}
@@ -169,7 +176,7 @@ func (m *making) finish(sam *held) (app.Result, error) {
 	}
 	done, err := result(r.Desk, sam.name()+" created", serial)
 	done.Next = []app.Action{{Label: "Create a working SAM", Command: "wdcmc create"}}
-	if len(also) > 0 {
+	if replaces {
 		done.Next = append(done.Next, retireAction(old))
 	}
 	return done, err

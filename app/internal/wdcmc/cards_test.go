@@ -168,3 +168,12 @@ func TestIssuingProposesNoTakenSlotForTheMasterSAM(t *testing.T) {
 	in["master-sam"] = d.master
 	d.Run("issue", in)
 }
+
+func TestATraceHidesWhateverTheScriptSends(t *testing.T) {
+	d := newDesk(t)
+	d.profile = d.File("own.toml", strings.Replace(string(sampleProfile.Data), "{product_file} 01 {product_size}", "{product_file} {lc} {can}", 1))
+	d.make("personalisation")
+	d.insert(d.card, blankCard())
+	d.Fails("issue", d.in(), "command 9")
+	d.NeverShown(firstCAN)
+}

@@ -180,7 +180,7 @@ func planCreate(r *app.Run) (plan *app.Plan, err error) {
 	describeWorking(r, plan, want, f)
 	w := wdcmc.Working{
 		Usable: want.Usable, Limits: want.Limits, Counter: want.Counter, TRP: want.TRP,
-		PIN1: pinOf(r.In, "pin1"), PIN2: pinOf(r.In, "pin2"),
+		PIN1: pinOf(r.In, "pin1"), PIN2: pinOf(r.In, "pin2"), Compare: m.compareWith(f),
 	}
 	plan.Do = func() (done app.Result, err error) {
 		err = holdPair(r, func(master, sam *held) error {

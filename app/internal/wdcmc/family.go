@@ -85,6 +85,31 @@ func (f family) holdings(d detail) []fleet.Holding {
 	return holdings
 }
 
+// digestTable has what the first Personalisation SAM derived under a key set,
+// by the set's fingerprint.
+var digestTable = storage.Table[wdcmc.ID]{In: storage.Common, Name: "wdcmc-set-digests"}
+
+// compareWith holds a new Personalisation SAM to the card keys of the first.
+// That also proves a Master SAM that was made again, whose keys have no MAC.
+func (m *making) compareWith(f family) func(wdcmc.Set, wdcmc.ID) error {
+	return func(set wdcmc.Set, digest wdcmc.ID) error {
+		id := f.Sets[set].Fingerprint.String()
+		first, known, err := app.Load(m.run.Desk, digestTable, id)
+		switch {
+		case err != nil:
+			return err
+		case !known:
+			m.finally = append(m.finally, func(tx *storage.Tx) error { return digestTable.Put(tx, id, digest) })
+		case digest != first:
+			return &app.Problem{
+				What:   "It derives other card keys than the first Personalisation SAM with these keys",
+				Advice: "The Master SAM does not hold the values that it should: use another, or make it again.",
+			}
+		}
+		return nil
+	}
+}
+
 // placeFamily relates a Master SAM's keys to the known families, says in the
 // plan what that means for issued cards, and returns what must be saved.
 func placeFamily(r *app.Run, f family, plan *app.Plan) ([]commit, error) {

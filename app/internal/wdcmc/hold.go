@@ -116,7 +116,7 @@ func (h *held) is(serial string) error {
 
 // holdSAM lends use the SAM in the reader that a field names.
 func holdSAM(r *app.Run, field string, use func(*held) error) error {
-	return r.Hold(r.In[field], wdcmc.Dialect, func(card apdu.Card) error {
+	return r.Hold(r.In[field], wdcmc.SAMDialect(), func(card apdu.Card) error {
 		h, err := identify(r, card)
 		if err != nil {
 			return &app.Problem{What: fmt.Sprintf("The card in %q cannot be used", r.In[field]), Card: app.Unchanged, Err: err}
@@ -193,10 +193,22 @@ func failed(r *app.Run, label wdcmc.Label, kind string, problem *app.Problem) er
 	return problem
 }
 
+// summary is a SAM in a result's JSON: as in `sam list`, with its keys' state.
+type summary struct {
+	fleet.SAM
+	Family   wdcmc.ID `json:"family"`
+	Unlocked []string `json:"unlocked_sets,omitempty"`
+}
+
 // result sums up a SAM as its record now stands.
 func result(d *app.Desk, headline, serial string) (app.Result, error) {
 	rec, _, err := findRecord(d, serial)
-	return app.Result{Headline: headline, Facts: factsNamed(rec.Facts(), "Holder", "State", "Keys", "Key family"), JSON: app.JSON(rec.SAM)}, err
+	shown := summary{SAM: rec.SAM, Family: rec.Family}
+	shown.Detail = nil
+	for _, set := range rec.Usable {
+		shown.Unlocked = append(shown.Unlocked, set.String())
+	}
+	return app.Result{Headline: headline, Facts: factsNamed(rec.Facts(), "Holder", "State", "Keys", "Key family"), JSON: app.JSON(shown)}, err
 }
 
 func factsNamed(facts []app.Fact, names ...string) []app.Fact {

@@ -105,7 +105,7 @@ func (h *held) noteCounter(d *app.Desk, left *uint32) error {
 
 // recognise knows SAMs by their labels, and cards by their purses.
 func recognise(d *app.Desk, reader string, card apdu.Card) (*app.Sighting, error) {
-	card = apdu.FollowUp(card, wdcmc.Dialect)
+	card = apdu.FollowUp(card, wdcmc.SAMDialect())
 	sam := &wdcmc.SAM{Card: card}
 	here := app.Values{samField: reader}
 	switch label, err := sam.ReadLabel(); {

@@ -114,7 +114,7 @@ func (d *driver) Start(rows []issue.Item) (func(), error) {
 	return func() {}, nil
 }
 
-func (d *driver) Dialect() apdu.Dialect { return wdcmc.Dialect }
+func (d *driver) Dialect() apdu.Dialect { return wdcmc.CardDialect() }
 
 // FinishesHeldCards holds because a card that is not yet enabled takes the
 // whole script again, and one that is has had all of it.

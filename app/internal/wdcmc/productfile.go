@@ -52,7 +52,7 @@ func readProductFile(r *app.Run) (file productFile, err error) {
 	if file.product, _, err = product.OpenAs[*ncmcProduct](r, app.ForTill, "an NCMC card"); err != nil {
 		return file, err
 	}
-	err = r.Hold(r.In[cardField], wdcmc.Dialect, func(held apdu.Card) error {
+	err = r.Hold(r.In[cardField], wdcmc.CardDialect(), func(held apdu.Card) error {
 		card := wdcmc.Card{Card: held, Layout: file.product.card.Layout}
 		if file.purse, err = card.Read(); err == nil && !file.purse.Enabled {
 			err = errors.New("the card has not been issued")
@@ -149,8 +149,8 @@ func planUpdateProduct(r *app.Run) (*app.Plan, error) {
 		},
 	}
 	plan.Do = func() (app.Result, error) {
-		err := r.Hold(r.In[samField], wdcmc.Dialect, func(sam apdu.Card) error {
-			return r.Hold(r.In[cardField], wdcmc.Dialect, func(card apdu.Card) error { return file.update(r, sam, card, offset, data) })
+		err := r.Hold(r.In[samField], wdcmc.SAMDialect(), func(sam apdu.Card) error {
+			return r.Hold(r.In[cardField], wdcmc.CardDialect(), func(card apdu.Card) error { return file.update(r, sam, card, offset, data) })
 		})
 		if err != nil {
 			return app.Result{}, err

@@ -3,6 +3,7 @@ package wdcmc
 import (
 	"errors"
 	"fmt"
+	"strings"
 	"testing"
 
 	"samdesk/app"
@@ -33,7 +34,7 @@ func TestCreationResumesAfterEitherSAMIsPulled(t *testing.T) {
 		t.Run(command, func(t *testing.T) {
 			t.Parallel()
 			d := bareDesk(t)
-			master, runs := d.makeMaster(nil), 1
+			master, runs, triesLost := d.makeMaster(nil), 1, 0
 			d.everyPull(func() map[string]twin.Card {
 				runs++
 				if in == nil {
@@ -49,6 +50,7 @@ func TestCreationResumesAfterEitherSAMIsPulled(t *testing.T) {
 				}
 				if _, err := d.Try(command, d.creation(in, resume.Values)); err != nil {
 					mentions(t, err.Error(), "holds the other of the two keys")
+					triesLost++
 					d.follow(resume)
 				}
 				mentions(t, d.Run("wdcmc info", d.in()).Facts, "in use", "in service")
@@ -57,6 +59,7 @@ func TestCreationResumesAfterEitherSAMIsPulled(t *testing.T) {
 				}
 			})
 			equal(t, len(apptest.Decode[[]fleet.SAM](t, d.Run("sam list", nil))), runs)
+			equal(t, triesLost, 1)
 		})
 	}
 }
@@ -157,4 +160,31 @@ func TestAProductUpdateIsInDoubtOnlyOnceItIsSent(t *testing.T) {
 		}
 		mentions(t, string(d.Run("ncmc update", in).JSON), `"product_file":"50415353`)
 	})
+}
+
+func TestUnblockingBreaksNothingAndFinishesAfterAPull(t *testing.T) {
+	d := bareDesk(t)
+	master := d.makeMaster(nil)
+	d.issue(d.make("personalisation"))
+	sam := d.make("combo")
+	d.pay("credit", "500")
+	blocked := strings.Replace(saved(t, sam), `"Number":1,"Attribute":220,"Retries":3`, `"Number":1,"Attribute":221,"Retries":51`, 1)
+	for _, c := range []struct{ what, state, refusal, stillWorks string }{
+		{"keys", blocked, "locked or blocked", "debit"},
+		{"pin1", strings.Replace(saved(t, sam), `{"Number":1,"Retries":3,`, `{"Number":1,"Retries":51,`, 1), "PIN is blocked", ""},
+	} {
+		equal(t, sam.UnmarshalBinary([]byte(c.state)), nil)
+		d.Fails("purse credit", d.in(app.Values{"amount": "1"}), c.refusal)
+		unblock := d.try("wdcmc unblock", d.in(app.Values{"what": c.what}))
+		d.everyPull(func() map[string]twin.Card {
+			equal(t, sam.UnmarshalBinary([]byte(c.state)), nil)
+			return map[string]twin.Card{d.sam: sam, d.master: master}
+		}, unblock, func(error) {
+			if c.stillWorks != "" {
+				d.pay(c.stillWorks, "1")
+			}
+			equal(t, unblock(), nil)
+			d.pay("credit", "1")
+		})
+	}
 }

@@ -18,13 +18,17 @@ var (
 	_ purse.Checker = (*tillPurse)(nil)
 )
 
-// noteEvery is how old "last seen" may grow while a SAM's counter stands still.
-const noteEvery = time.Hour
+// A SAM's record is brought up to date once it is this old, or its usage counter
+// is off by this part of what is left. Most payments then need no commit for it.
+const (
+	noteEvery = time.Hour
+	notePart  = 100
+)
 
 func (p *ncmcProduct) Terms() till.Terms {
 	return till.Terms{
 		Scheme: scheme, Currency: p.card.Currency, NeedsSAM: true, NeedsSAMPIN: true,
-		Dialect: wdcmc.Dialect, SAMDialect: wdcmc.Dialect, Assumes: []app.Assumption{assumeCard},
+		Dialect: wdcmc.CardDialect(), SAMDialect: wdcmc.SAMDialect(), Assumes: []app.Assumption{assumeCard},
 	}
 }
 
@@ -64,13 +68,17 @@ func openStation(r *app.Run, card apdu.Card, digits string) (*station, error) {
 	return s, err
 }
 
-// note keeps the record of the usage counter exact.
+// note keeps the record of the usage counter close, and exact towards its end.
 func (s *station) note() {
 	left := new(uint32(0))
 	if s.terminal != nil {
 		left = s.terminal.Info().Counter
 	}
-	if left == nil || *left == s.rec.Left && s.run.Now().Sub(s.rec.LastSeen) < noteEvery {
+	if left == nil {
+		return
+	}
+	off := max(*left, s.rec.Left) - min(*left, s.rec.Left)
+	if off <= *left/notePart && s.run.Now().Sub(s.rec.LastSeen) < noteEvery {
 		return
 	}
 	if err := s.noteCounter(s.run.Desk, left); err != nil {

@@ -87,7 +87,8 @@ func (s *SAM) usableKey(keyType, id byte) (*cosKey, apdu.Status) {
 	return key, apdu.OK
 }
 
-// externalAuthentication is "External Authentication (Perso)".
+// externalAuthentication is "External Authentication (Perso)". Of its statuses,
+// only 9302 can stand for a missing challenge, as it does in "Write Key".
 func (s *SAM) externalAuthentication(c apdu.Command) reply {
 	if status := format(c.P1 == 0, len(c.Data) == blockSize); status != apdu.OK {
 		return refuse(status)
@@ -98,7 +99,7 @@ func (s *SAM) externalAuthentication(c apdu.Command) reply {
 	}
 	challenge, ok := s.challenge.take()
 	if !ok {
-		return refuse(noChallenge)
+		return refuse(secureMessaging)
 	}
 	r := key.attempt(equal(decrypt(key.Value, c.Data), challenge))
 	if r.Status == apdu.OK {

@@ -31,7 +31,6 @@ const (
 // The status words that TimeCOS adds to those of ISO 7816-4.
 const (
 	wrongFileType   apdu.Status = 0x6981
-	noChallenge     apdu.Status = 0x6984
 	noCurrentFile   apdu.Status = 0x6986
 	wrongOffset     apdu.Status = 0x6B00
 	secureMessaging apdu.Status = 0x9302

@@ -47,8 +47,8 @@ func fields(data []byte, sizes ...int) [][]byte {
 	return parts
 }
 
-// verifyReadPurse is "Verify Read Purse". The manual names no status for an
-// answer that does not check; 6982 is that of the other verifications.
+// verifyReadPurse is "Verify Read Purse". The manual only has it decrypt the
+// answer. The twin also checks the CRC, with the other verifications' 6982.
 func (s *SAM) verifyReadPurse(c apdu.Command) reply {
 	const prefix = 2 + blockSize
 	if len(c.Data) <= prefix+atIssuerLength {
