@@ -92,7 +92,11 @@ func planDecision(r *app.Run) (*app.Plan, error) {
 	} else {
 		plan.Warnings = []string{"The card has not been asked yet. If it can still be presented at the till, let it settle this instead."}
 	}
-	return plan, nil
+	hint, err := view(r.Desk, func(tx *storage.Tx) (purse.Verdict, error) { return askOtherDesks(tx, e) })
+	if hint.Evidence != "" {
+		plan.AddFact("Another desk's journal", hint.Evidence)
+	}
+	return plan, err
 }
 
 func pdfField(proposal string) app.Field {

@@ -26,18 +26,19 @@ func TestJudgeFromCountersAndBalances(t *testing.T) {
 	doubt, rival, replacement, uncounted := debit(1, 1, 7, 500), debit(3, 1, 7, 500), debit(2, 1, 7, 500), debit(2, 1, 7, 500)
 	rival.State, replacement.Serial, uncounted.Counts = InDoubt, "another card", false
 	for name, c := range map[string]struct {
-		others []Entry
-		want   purse.Outcome
+		other Entry
+		want  purse.Outcome
 	}{
-		"its place was taken":        {[]Entry{debit(2, 1, 7, 500)}, purse.NotHappened},
-		"the balance follows":        {[]Entry{debit(2, 1, 8, 400)}, purse.Happened},
-		"the balance does not":       {[]Entry{debit(2, 1, 8, 450)}, purse.NotHappened},
-		"another doubt could be it":  {[]Entry{rival, debit(2, 1, 8, 400)}, ""},
-		"too long afterwards":        {[]Entry{debit(2, 1, 9, 400)}, ""},
-		"a card with another serial": {[]Entry{replacement}, ""},
-		"a card without a counter":   {[]Entry{uncounted}, ""},
+		"its place was taken":         {debit(2, 1, 7, 500), purse.NotHappened},
+		"the balance does not follow": {debit(2, 1, 8, 450), purse.NotHappened},
+		"the balance follows":         {debit(2, 1, 8, 400), purse.Unprovable},
+		"another doubt in its place":  {rival, purse.Unprovable},
+		"its place, another balance":  {debit(2, 1, 7, 900), purse.Unprovable},
+		"too long afterwards":         {debit(2, 1, 9, 400), purse.Unprovable},
+		"a card with another serial":  {replacement, purse.Unprovable},
+		"a card without a counter":    {uncounted, purse.Unprovable},
 	} {
-		if verdict, _ := judge(doubt, c.others); verdict.Outcome != c.want {
+		if verdict := judge(doubt, []Entry{c.other}); verdict.Outcome != c.want {
 			t.Errorf("%s: got %+v, want %q", name, verdict, c.want)
 		}
 	}

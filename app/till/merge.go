@@ -60,11 +60,11 @@ func Merge(d *app.Desk, tx *storage.Tx, entries []Entry) (Merged, error) {
 		return Merged{}, err
 	}
 	for _, doubt := range doubts {
-		others, err := collect(tx, foreign, storage.Range{Tag: purseTag(doubt.Scheme, doubt.Purse)}, math.MaxInt)
+		verdict, err := askOtherDesks(tx, doubt)
 		if err != nil {
 			return Merged{}, err
 		}
-		if verdict, ok := judge(doubt, others); ok {
+		if verdict.Outcome != purse.Unprovable {
 			if err := merged.settle(d, tx, doubt, verdict); err != nil {
 				return Merged{}, err
 			}
@@ -122,24 +122,27 @@ func mergeOne(d *app.Desk, tx *storage.Tx, e Entry, merged *Merged) error {
 	return err
 }
 
+func askOtherDesks(tx *storage.Tx, doubt Entry) (purse.Verdict, error) {
+	others, err := collect(tx, foreign, storage.Range{Tag: purseTag(doubt.Scheme, doubt.Purse)}, math.MaxInt)
+	return judge(doubt, others), err
+}
+
 // judge looks for the payment that took a doubt's place on the card's counter,
-// or else for the one that came next.
-func judge(doubt Entry, others []Entry) (purse.Verdict, bool) {
+// or else for the one that came next. A balance that fits proves nothing: a
+// desk whose journal is missing may have moved the same amount.
+func judge(doubt Entry, others []Entry) purse.Verdict {
 	others = slices.DeleteFunc(others, func(e Entry) bool { return !doubt.Counts || !e.Counts || e.Serial != doubt.Serial })
 	place := doubt.CounterBefore + 1
-	verdict := func(outcome purse.Outcome, by Entry, format string, detail string) (purse.Verdict, bool) {
-		return purse.Verdict{Outcome: outcome, Evidence: fmt.Sprintf("Payment %s "+format, by.Reference, detail)}, true
+	verdict := func(outcome purse.Outcome, by Entry, format string, detail string) purse.Verdict {
+		return purse.Verdict{Outcome: outcome, Evidence: fmt.Sprintf("Payment %s "+format, by.Reference, detail)}
 	}
-	rival := false
 	for _, e := range others {
-		if e.CounterBefore != doubt.CounterBefore || e.State == Failed {
-			continue
-		}
-		if e.State == Done && (e.Finding == nil || e.Finding.Witness != AnAdministrator) {
+		proven := e.State == Done && (e.Finding == nil || e.Finding.Witness != AnAdministrator)
+		if proven && e.CounterBefore == doubt.CounterBefore && e.BalanceBefore == doubt.BalanceBefore {
 			return verdict(purse.NotHappened, e, "took its place as the card's transaction %s.", fmt.Sprint(place))
 		}
-		rival = true
 	}
+	open := purse.Verdict{Outcome: purse.Unprovable}
 	for _, e := range others {
 		balance := e.Currency.Display(e.BalanceBefore)
 		switch {
@@ -150,9 +153,10 @@ func judge(doubt Entry, others []Entry) (purse.Verdict, bool) {
 			return verdict(purse.NotHappened, e, "found %s in its place in the card's log.", e.Follows.String())
 		case e.BalanceBefore != doubt.BalanceBefore+doubt.change():
 			return verdict(purse.NotHappened, e, "found the card one transaction further, with a balance of %s that does not follow from it.", balance)
-		case !rival:
-			return verdict(purse.Happened, e, "found the card one transaction further, with just the balance of %s that follows from it.", balance)
+		default:
+			open = verdict(purse.Unprovable, e,
+				"found the card one transaction further, with %s. So it was made, unless another desk moved the same amount.", balance)
 		}
 	}
-	return purse.Verdict{}, false
+	return open
 }

@@ -55,6 +55,9 @@ func planSettlement(r *app.Run) (*app.Plan, error) {
 	plan := &app.Plan{Summary: "The file will hold " + app.Count(len(entries), "top-up") + ".", Table: totals.table(), Button: "Export"}
 	if number != 0 {
 		plan.Warnings = []string{"These top-ups have been exported before. The bank must not collect them twice."}
+	} else if oldest := entries[0].Reference; oldest.Desk != r.Vault.DeskID() {
+		plan.Irreversible = []app.Irreversible{{What: fmt.Sprintf("Top-ups from %s on were restored from a backup, which knows of no file made after it. "+
+			"If the bank has had their references, it must not collect them twice.", oldest)}}
 	}
 	plan.Do = func() (app.Result, error) {
 		// The entries are marked before the file exists: a lost file can be

@@ -132,7 +132,7 @@ func (a *Admin) Set(settings ...Setting) error {
 			return fmt.Errorf("write the %s: %w", parameterNames[s.tag], err)
 		}
 	}
-	return readBack(channel, settings)
+	return a.card.readBack(channel, settings)
 }
 
 // ChangePIN sets a new PIN, which also unblocks it, and proves it by using it.

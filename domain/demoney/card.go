@@ -11,6 +11,7 @@ import (
 
 const (
 	challengeSize = 8
+	helloSize     = 28
 	// keyIndex is P2 of the application's INITIALIZE UPDATE (Table 15).
 	keyIndex = 0x01
 )
@@ -72,7 +73,9 @@ func (c *Card) hello(number, index byte) (scp.Hello, error) {
 		return scp.Hello{}, fmt.Errorf("draw a challenge: %w", err)
 	}
 	command := scp.InitializeCommand(number, challenge)
-	command.P2 = index
+	if index == keyIndex { // The security domain keeps Open Platform's own P2 and Le.
+		command.P2, command.Ne = keyIndex, helloSize
+	}
 	data, err := apdu.Send(c.card, command)
 	if err != nil {
 		return scp.Hello{}, fmt.Errorf("start authenticating with key set %02X: %w", number, err)

@@ -212,20 +212,50 @@ func (c *Card) Verify(holder Holder) error {
 	if err := admin.verifyPIN(holder.PIN); err != nil {
 		return fmt.Errorf("check the PIN: %w", err)
 	}
-	return readBack(admin.channel, c.parameters(holder))
+	return c.readBack(admin.channel, c.parameters(holder))
 }
 
-// readBack compares the card's parameters with settings. It reads through the
-// administration channel, which the bank information needs.
-func readBack(admin *scp.Channel, settings []Setting) error {
-	for _, setting := range settings {
-		value, err := getData(admin, setting.tag)
-		if err != nil {
+// readBack compares the card's parameters with settings. The bank information
+// goes first, because the plain commands for the others close the channel.
+func (c *Card) readBack(admin *scp.Channel, settings []Setting) error {
+	if i := slices.IndexFunc(settings, func(s Setting) bool { return s.tag == tagBank }); i >= 0 {
+		if err := c.readBackAccount(admin, settings[i]); err != nil {
 			return err
 		}
-		if !bytes.Equal(value, setting.value) {
-			return fmt.Errorf("the card's %s is not what was written", parameterNames[setting.tag])
+	}
+	for _, setting := range settings {
+		if setting.tag != tagBank {
+			if err := setting.compare(c.card); err != nil {
+				return err
+			}
 		}
 	}
 	return nil
+}
+
+// readBackAccount reads the bank information, which is private (3.2.1), through
+// the channel. Table 28 has only the plain command, so a card may refuse that:
+// its status then shows at least whether it has an account.
+func (c *Card) readBackAccount(admin *scp.Channel, account Setting) error {
+	err := account.compare(admin)
+	if _, refused := apdu.StatusOf(err); !refused {
+		return err
+	}
+	status, err := c.Select()
+	if err == nil && status.BankCredit != (len(account.value) > 0) {
+		return account.mismatch()
+	}
+	return err
+}
+
+func (s Setting) compare(card apdu.Card) error {
+	value, err := getData(card, s.tag)
+	if err == nil && !bytes.Equal(value, s.value) {
+		return s.mismatch()
+	}
+	return err
+}
+
+func (s Setting) mismatch() error {
+	return fmt.Errorf("the card's %s is not what was written", parameterNames[s.tag])
 }

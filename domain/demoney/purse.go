@@ -49,27 +49,18 @@ func (c *Card) Read() (purse.State, error) {
 	if at.TransactionsLeft == 0 {
 		state.Unusable = meanings[NoTransactionsLeft]
 	}
-	state.Log, err = c.readLog(min(state.Counter, shownRecords))
-	return state, err
-}
-
-func (c *Card) readLog(count uint32) ([]purse.LogEntry, error) {
-	var log []purse.LogEntry
-	for n := range count {
-		r, found, err := readRecord(c.card, n+1)
-		if err != nil || !found {
-			return log, err
-		}
+	log, err := readLog(c.card, min(state.Counter, shownRecords))
+	for _, r := range log {
 		entry := purse.LogEntry{
-			Counter: r.number, Type: purse.Credit, Amount: r.amount, Balance: r.balance,
+			Counter: r.number, Type: purse.Credit, Amount: r.amount(), Balance: r.balance,
 			Time: r.context.time(), Terminal: r.context.terminal(), Number: r.context.number(),
 		}
-		if r.amount < 0 {
-			entry.Type, entry.Amount = purse.Debit, -r.amount
+		if r.change < 0 {
+			entry.Type = purse.Debit
 		}
-		log = append(log, entry)
+		state.Log = append(state.Log, entry)
 	}
-	return log, nil
+	return state, err
 }
 
 // Check implements [purse.Checker] with INITIALIZE TRANSACTION alone (2.2).
@@ -161,57 +152,4 @@ func (c *Card) sessionFor(at position, kind transactionType, holder pin.PIN) (se
 		err = s.verifyPIN(holder)
 	}
 	return s, err
-}
-
-// Happened implements [purse.Purse] from the transaction number and the log.
-// Neither is signed, so no verdict is authenticated; but the card must prove
-// its keys, so that another card with the same identifier settles nothing.
-func (c *Card) Happened(intent purse.Intent) (purse.Verdict, error) {
-	at, err := c.position()
-	if err != nil {
-		return purse.Verdict{}, err
-	}
-	if at.id.String() != intent.Purse || len(intent.Detail) != contextSize {
-		return purse.Verdict{}, fmt.Errorf("the transaction is not one of Demoney purse %s", at.id)
-	}
-	outcome, evidence, err := c.judge(at, intent)
-	if err != nil {
-		return purse.Verdict{}, err
-	}
-	set := c.product.Debit
-	if len(set.Masters) == 0 {
-		set = c.product.Credit
-	}
-	s, err := c.open(at.id, set)
-	if err != nil {
-		return purse.Verdict{}, err
-	}
-	if s.serial != intent.Serial {
-		return purse.Verdict{}, purse.ErrOtherCard
-	}
-	return purse.Verdict{Outcome: outcome, Evidence: evidence + " The card proved its keys; its counter and log are unsigned."}, nil
-}
-
-func (c *Card) judge(at position, intent purse.Intent) (purse.Outcome, string, error) {
-	before, ours := intent.CounterBefore, intent.CounterBefore+1
-	switch {
-	case at.counter == before && at.Balance == intent.BalanceBefore:
-		return purse.NotHappened, fmt.Sprintf("The card's transaction number is still %d, and its balance is unchanged.", before), nil
-	case at.counter <= before:
-		return purse.Unprovable, fmt.Sprintf("The card's transaction number %d and balance %s do not follow from the %d and %s that it had.",
-			at.counter, at.Currency.Display(at.Balance), before, at.Currency.Display(intent.BalanceBefore)), nil
-	}
-	signed := intent.Amount
-	if intent.Type == purse.Debit {
-		signed = -signed
-	}
-	r, found, err := readRecord(c.card, at.counter-before)
-	switch {
-	case !found || r.number != ours:
-		return purse.Unprovable, fmt.Sprintf("The card is at transaction %d, and its log no longer holds number %d.", at.counter, ours), err
-	case r.context == context(intent.Detail) && r.amount == signed:
-		return purse.Happened, fmt.Sprintf("The card's log holds it as number %d, with this desk's reference.", ours), nil
-	default:
-		return purse.NotHappened, fmt.Sprintf("The card's log holds another transaction as number %d.", ours), nil
-	}
 }

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"samdesk/domain/apdu"
@@ -35,7 +36,9 @@ type Status struct {
 
 // Select selects a purse and returns its public summary (5.7).
 func Select(card apdu.Card, aid []byte) (Status, error) {
-	data, err := apdu.Send(card, apdu.Select(aid))
+	command := apdu.Select(aid)
+	command.Ne = 1 + operationalSize // A card may refuse any other Le (5.3).
+	data, err := apdu.Send(card, command)
 	if errors.Is(err, apdu.NotFound) {
 		return Status{}, fmt.Errorf("%w, %X: %w", ErrNoApplication, aid, err)
 	}
@@ -103,27 +106,44 @@ func ReadID(card apdu.Card) (ID, error) {
 	return ID(id), err
 }
 
-// record is a transaction in the card's log (Table 3). A debit's amount is negative.
+// record is a transaction in the card's log (Table 3).
 type record struct {
-	number          uint32
-	amount, balance money.Amount
+	number uint32
+	// change is negative for a debit.
+	change, balance money.Amount
 	context         context
 }
 
-// readRecord returns the nth newest record, if the log holds one (5.17).
-func readRecord(card apdu.Card, n uint32) (record, bool, error) {
-	if n > MaxLogRecords {
-		return record{}, false, nil
+func (r record) amount() money.Amount { return max(r.change, -r.change) }
+
+// follows reports whether the record can have started from a balance.
+func (r record) follows(balance money.Amount) bool {
+	return r.balance == balance+r.change || r.balance == balance-r.change
+}
+
+// readLog returns up to count records, newest first (5.17). Table 3 does not
+// say which way an amount is signed, so the balances decide that where the
+// earlier one is known.
+func readLog(card apdu.Card, count uint32) ([]record, error) {
+	var log []record
+	for n := range byte(min(count, MaxLogRecords)) {
+		data, err := send(card, apdu.Command{INS: insReadRecord, P1: n + 1, P2: 0x0C, Ne: recordSize}, recordSize)
+		if errors.Is(err, apdu.RecordNotFound) || (err == nil && number(data) == 0) {
+			break
+		}
+		if err != nil {
+			return nil, fmt.Errorf("read the purse's log: %w", err)
+		}
+		log = append(log, record{uint32(number(data)), amount(data[4:]), amount(data[6:]), context(data[8:])})
 	}
-	data, err := send(card, apdu.Command{INS: insReadRecord, P1: byte(n), P2: 0x0C, Ne: recordSize}, recordSize)
-	if errors.Is(err, apdu.RecordNotFound) {
-		return record{}, false, nil
+	var earlier record // A purse starts at number zero, with nothing.
+	for i, r := range slices.Backward(log) {
+		if r.number == earlier.number+1 && r.follows(earlier.balance) {
+			log[i].change = r.balance - earlier.balance
+		}
+		earlier = r
 	}
-	if err != nil {
-		return record{}, false, fmt.Errorf("read the purse's log: %w", err)
-	}
-	r := record{number: uint32(number(data)), amount: amount(data[4:]), balance: amount(data[6:]), context: context(data[8:])}
-	return r, r.number != 0, nil
+	return log, nil
 }
 
 // context says where and when a transaction took place (Table 4). We write the

@@ -40,8 +40,10 @@ const changeShown = 30 * 24 * time.Hour
 var (
 	cardTable = storage.Table[cardRecord]{In: storage.Issuing, Name: "demoney cards"}
 	// begunTable has the purses whose issuing has begun but not ended.
-	begunTable  = storage.Table[cardRecord]{In: storage.Issuing, Name: "demoney begun"}
-	changeTable = storage.Table[change]{In: storage.Issuing, Name: "demoney changes"}
+	begunTable = storage.Table[cardRecord]{In: storage.Issuing, Name: "demoney begun"}
+	// lastSerialTable has the serial of each scheme's last issued card.
+	lastSerialTable = storage.Table[string]{In: storage.Issuing, Name: "demoney last serials"}
+	changeTable     = storage.Table[change]{In: storage.Issuing, Name: "demoney changes"}
 )
 
 // addMasters notes that a purse may have the current masters' keys from now on.

@@ -100,7 +100,7 @@ func (d driver) Issue(held apdu.Card, turn *issue.Turn) error {
 	if err != nil {
 		return err
 	}
-	return unissued.Issue(holder, func() error { return d.begin(turn, holder.ID) })
+	return unissued.Issue(holder, func() error { return d.begin(turn, holder.ID, unissued.Serial()) })
 }
 
 // rowFor finds the held row that a card was begun with, by its keys or by its
@@ -119,12 +119,20 @@ func (d driver) rowFor(card *demoney.Unissued, turn *issue.Turn) (issue.Item, er
 			break
 		}
 	}
+	// The serial need only be constant (5.8). One that an issued card has too is
+	// the same on all of them, and must not give this card another's row.
+	serial := card.Serial()
+	if last, _, err := app.Load(turn.Run.Desk, lastSerialTable, d.scheme()); err != nil {
+		return issue.Item{}, err
+	} else if serial == last {
+		serial = ""
+	}
 	for _, id := range slices.Compact([]string{"", identity}) {
-		if item, found, err := turn.Finish(card.Serial(), id); found || err != nil {
+		if item, found, err := turn.Finish(serial, id); found || err != nil {
 			return item, err
 		}
 	}
-	return turn.Next(card.Serial())
+	return turn.Next(serial)
 }
 
 // verify ends the row of a card that was pulled after its last write.
@@ -147,7 +155,7 @@ func (d driver) verify(card *demoney.Card, turn *issue.Turn) error {
 	}
 	holder, err := holderOf(item.Row)
 	if err == nil {
-		err = d.begin(turn, id)
+		err = d.begin(turn, id, serial)
 	}
 	if err != nil {
 		return err
@@ -156,13 +164,13 @@ func (d driver) verify(card *demoney.Card, turn *issue.Turn) error {
 }
 
 // begin records, with the row, which masters the card is about to depend on.
-func (d driver) begin(turn *issue.Turn, id demoney.ID) error {
+func (d driver) begin(turn *issue.Turn, id demoney.ID, serial string) error {
 	key := d.identity(id.String())
 	turn.WithOutcome(func(tx *storage.Tx, issued bool) error {
 		if !issued {
 			return nil
 		}
-		return errors.Join(begunTable.Delete(tx, key), d.setMasters(tx, id, d.current))
+		return errors.Join(begunTable.Delete(tx, key), lastSerialTable.Put(tx, d.scheme(), serial), d.setMasters(tx, id, d.current))
 	})
 	return turn.Begin(func(tx *storage.Tx) error {
 		return errors.Join(begunTable.Put(tx, key, cardRecord{Product: d.name, ID: id}), d.addMasters(tx, id))

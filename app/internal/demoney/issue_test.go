@@ -98,6 +98,24 @@ func TestHalfWrittenCardKeepsItsRowWhileOthersAreIssued(t *testing.T) {
 	o.holds("1001", "0.00")
 }
 
+func TestCardsThatShareASerialNeverShareAPurseNumber(t *testing.T) {
+	o := newOffice(t, "stand-alone")
+	o.input = o.File("three.csv", twoPurses+"1003,1234,\n")
+	alike := func() *sim.Card { return sim.New(sim.StandAlone, testkit.Random(7)) }
+	whole, pulled := &twin.Pullable{Card: alike()}, alike()
+	o.Insert(o.reader, whole)
+	o.Run("issue", o.oneCard())
+	o.Insert(o.reader, pulled)
+	o.Hub.PullAt(o.reader, twin.Pull{Command: whole.Commands(), After: true})
+	o.Fails("issue", o.oneCard(), "held")
+	o.Insert(o.reader, alike())
+	o.Run("issue", o.oneCard())
+	o.holds("1003", "0.00")
+	o.Insert(o.reader, pulled)
+	o.Run("issue", o.oneCard())
+	o.holds("1002", "0.00")
+}
+
 func TestUnsuitableCardsAreLeftAlone(t *testing.T) {
 	o := newOffice(t, "stand-alone")
 	o.Insert(o.reader, sim.New(sim.OP21, testkit.Random(1)))
