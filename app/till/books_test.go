@@ -1,6 +1,7 @@
 package till_test
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -10,6 +11,7 @@ import (
 
 	"samdesk/app"
 	"samdesk/app/apptest"
+	"samdesk/storage"
 )
 
 type shiftResult struct {
@@ -130,6 +132,39 @@ func TestEachBankTopUpIsExportedOnce(t *testing.T) {
 	contains(t, second, "13.00")
 	equal(t, strings.Count(second, "\n"), 2)
 	equal(t, export("again.csv", "1"), first)
+}
+
+// restore replaces the desk with one made from a backup.
+func (c *counter) restore(backup string) {
+	c.tb.Helper()
+	path := c.path("restored.vault")
+	v, _, err := storage.Restore(storage.Restoration{Backup: backup, Path: path, User: "admin", Passphrase: apptest.Passphrase})
+	must(c.tb, err)
+	must(c.tb, errors.Join(v.Close(), c.Lock()))
+	c.VaultPath = path
+	c.Desk.Desk, err = c.Unlock("admin", apptest.Passphrase)
+	must(c.tb, err)
+}
+
+func TestARestoredVault(t *testing.T) {
+	c := newCounter(t)
+	c.Run("purse credit", with("amount", "11", "source", "bank", "pin", "739158"))
+	c.doubt("5", lostCommand)
+	_, err := c.Vault.Backup(c.path("backup"), c.Now())
+	must(t, err)
+	c.Consent.Confirmed = false
+	c.Run("till settlement", app.Values{"output": c.path("first.csv")})
+	c.pay("5")
+
+	// The payment that the backup lacks has the doubt's amount and its place on the card.
+	c.restore(c.path("backup"))
+	c.pay("-1")
+	c.books("credit 11.00 done, credit 5.00 failed, debit 1.00 done")
+	c.Fails("till settlement", app.Values{"output": c.path("second.csv")}, "not confirmed")
+	contains(t, c.Shown(), "restored from a backup")
+	c.Consent.Confirmed = true
+	c.Run("till settlement", app.Values{"output": c.path("second.csv")})
+	equal(t, c.read("second.csv"), c.read("first.csv"))
 }
 
 func TestReceipts(t *testing.T) {

@@ -204,6 +204,47 @@ func TestAnotherDesksJournalSettlesADoubt(t *testing.T) {
 	}
 }
 
+// A card without a log, such as an ACOS3, leaves the other desk only its balance.
+func TestAFittingBalanceIsOnlyAHint(t *testing.T) {
+	c, other, unmerged := newCounter(t), newDesk(t), newDesk(t)
+	c.doubt("20", lostCommand)
+	unmerged.present(c.card)
+	unmerged.pay("20")
+	other.Insert(apptest.Card, withoutLog{c.card})
+	other.pay("-1")
+	c.mergeFrom(other)
+	c.books("credit 20.00 in-doubt")
+	plan := c.Plan("till decide", app.Values{"payment": "1", "outcome": "failed", "reason": "x"})
+	contains(t, fmt.Sprint(plan.Facts), "with 20.00 EUR", "unless another desk moved the same amount")
+}
+
+type withoutLog struct{ apdu.Card }
+
+func (w withoutLog) Transmit(command []byte) ([]byte, error) {
+	if command[1] == 0xB2 {
+		return []byte{0x6A, 0x83}, nil
+	}
+	return w.Card.Transmit(command)
+}
+
+func TestPaymentsInDoubtCountTowardsTheDailyLimit(t *testing.T) {
+	c := newCounter(t)
+	first := c.card
+	c.Run("till limit", app.Values{"agent": "admin", "currency": "EUR", "daily-credit": "30"})
+	c.doubt("20", lostCommand)
+	c.present(sim.New(sim.StandAlone, testkit.Random(2)))
+	c.Run("issue", with("input", c.File("more.csv", "purse_id,pin\n1002,1234\n")))
+	c.Fails("purse credit", with("amount", "20"), "20.00 EUR is used")
+
+	// Settled the next day, it leaves the day on which it was made.
+	today := c.Now()
+	c.Now = func() time.Time { return today.AddDate(0, 0, 1) }
+	c.present(first)
+	c.pay("30")
+	totals := c.Run("till totals", app.Values{"to": today.Format(time.DateOnly)})
+	equal(t, fmt.Sprint(totals.Table.Rows), "[[admin Cash top-up Not done 1 20.00 EUR]]")
+}
+
 func TestExportRepeatsWhatWasInDoubt(t *testing.T) {
 	c := newCounter(t)
 	c.pay("5")
