@@ -110,7 +110,7 @@ func Kind(direction purse.Type, source purse.Source) string {
 	case source == purse.AutoLoad:
 		return "Auto top-up"
 	case source == purse.Revocation:
-		return "Revoked debit"
+		return "Revocation"
 	default:
 		return "Cash top-up"
 	}

@@ -1,6 +1,7 @@
 package till
 
 import (
+	"errors"
 	"fmt"
 	"strconv"
 
@@ -161,7 +162,18 @@ func pinField(help string) app.Field {
 
 func creditJob() app.Job {
 	amount, holder := amountField(), pinField("Releases the bank account.")
-	amount.When, holder.When = app.Is("source", string(purse.Cash), string(purse.Bank)), app.Is("source", string(purse.Bank))
+	// An amount or a PIN that does not go with the source is refused, not
+	// dropped: the source is then probably not the one that was meant.
+	amount.When = func(_ *app.Desk, in app.Values) bool {
+		return in["source"] != string(purse.AutoLoad) || in["amount"] != ""
+	}
+	holder.When = func(_ *app.Desk, in app.Values) bool { return in["source"] == string(purse.Bank) || in["pin"] != "" }
+	holder.Check = func(_ string, in app.Values) error {
+		if in["source"] != string(purse.Bank) {
+			return errors.New("only a top-up from the bank (--source bank) takes a PIN")
+		}
+		return nil
+	}
 	source := app.Field{
 		Name: "source", Label: "Paid from", Help: "Where the money comes from.", Kind: app.OneOf, Default: string(purse.Cash),
 		Choices: app.Fixed(

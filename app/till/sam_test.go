@@ -86,6 +86,7 @@ func TestAProductWithASAM(t *testing.T) {
 
 	c.Fails("purse credit", in("source", "auto-load"), "not set up")
 	m.state.Sources = append(m.state.Sources, purse.AutoLoad)
+	c.Fails("purse credit", in("source", "auto-load", "amount", "5"), "can only be 20.00")
 	c.Run("purse credit", in("source", "auto-load"))
 
 	m.state.DebitNeedsPIN, m.refuses = true, true

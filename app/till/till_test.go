@@ -61,6 +61,12 @@ func TestRefusalsNameTheLimit(t *testing.T) {
 	c.books("credit 40.00 done, credit 60.00 done, credit 20.00 done, credit 20.00 done")
 }
 
+func TestAPINWithoutTheBankIsNotTakenForCash(t *testing.T) {
+	c := newCounter(t)
+	c.Fails("purse credit", with("amount", "5", "pin", "739158"), "--source bank")
+	c.books("")
+}
+
 func TestBlockedCards(t *testing.T) {
 	c := newCounter(t)
 	c.pay("10")

@@ -64,7 +64,14 @@ func limitsEditor() editor {
 
 // settable is a value with a switch that removes it instead.
 func settable(value app.Field, removal string) []app.Field {
-	value.When = func(_ *app.Desk, in app.Values) bool { return !in.Bool("remove") }
+	value.When = func(_ *app.Desk, in app.Values) bool { return !in.Bool("remove") || in[value.Name] != "" }
+	check := value.Check
+	value.Check = func(text string, in app.Values) error {
+		if in.Bool("remove") {
+			return errors.New("give a new value or remove the old one, not both")
+		}
+		return check(text, in)
+	}
 	return []app.Field{value, {Name: "remove", Label: "Remove it", Help: removal, Kind: app.Switch}}
 }
 

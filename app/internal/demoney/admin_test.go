@@ -43,6 +43,7 @@ func TestAdministrationWizards(t *testing.T) {
 		o.Run("purse credit", wrong)
 		o.Fails("purse debit", o.with("amount", "1"), "maximum number of transactions")
 
+		o.Fails("demoney bank", o.with("account", "12345678", "remove", app.On), "not both")
 		o.Run("demoney bank", o.with("remove", app.On))
 		o.Run("demoney agent", o.with("remove", app.On))
 		o.expect("demoney show", o.with(), map[string]any{"purchase_agent": "", "bank": false})

@@ -62,6 +62,9 @@ func (p *purseProduct) Driver(r *app.Run, plan *app.Plan) (issue.Driver, error) 
 	plan.AddFact("Card", "Demoney "+string(p.card.Variant)+" in "+p.card.Currency.Code)
 	plan.Facts = append(plan.Facts, limitFacts(p.card.Currency, p.card.Limits)...)
 	plan.Warnings = append(plan.Warnings, demoney.Terms)
+	if p.card.Variant == demoney.OP21 {
+		plan.Warnings = append(plan.Warnings, "Under OP-2.1 a till's keys also open the card's security domain, so tills must be trusted as administrators are.")
+	}
 	plan.Assumes = slices.Concat(plan.Assumes, p.platformAssumes(), []app.Assumption{assumedPINBlock})
 	what := "Each card gets its purse number for good, and keys of its own in place of its initial keys."
 	if p.card.Variant != demoney.StandAlone {

@@ -37,6 +37,9 @@ func TestIssueTheSampleList(t *testing.T) {
 			t.Errorf("the review page lacks the terms: %q", plan.Warnings)
 		}
 		first := o.issue()
+		if warned := strings.Contains(o.Shown(), "tills must be trusted"); warned != (o.variant == sim.OP21) {
+			t.Errorf("the warning about a till's keys was shown: %v", warned)
+		}
 		o.holds("1001", "0.00")
 		o.Fails("issue", o.oneCard(), "already been issued", "1001", "not changed")
 		commits := o.Vault.Commits()
