@@ -7,6 +7,8 @@ import (
 
 	"samdesk/app"
 	"samdesk/app/tools/internal/script"
+	"samdesk/domain/acos6"
+	"samdesk/domain/acos6/acos3"
 	"samdesk/domain/apdu"
 	"samdesk/domain/tlv"
 )
@@ -129,6 +131,9 @@ func (s *sender) describe(c apdu.Command, answer []byte, options Options) apdu.M
 	// With data, 80 CA is no read but an ACOS6-SAM's Get Key.
 	if c.CLA&proprietary != 0 && (slices.Contains(contested, c.INS) || c.INS == getData && len(c.Data) > 0) {
 		m = apdu.Meaning{Name: fmt.Sprintf("Command %02X", c.INS)}
+	}
+	if atr := s.card.ATR(); acos6.MatchesATR(atr) || acos3.MatchesATR(atr) {
+		m = acos6.CardDialect().Describe(c)
 	}
 	switch c.INS {
 	case readBinary, readRecord, getData:

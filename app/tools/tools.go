@@ -60,12 +60,12 @@ func readScript(path string) ([]script.Step, error) {
 
 func runScript(r *app.Run, steps []script.Step) (app.Result, error) {
 	var exchanges []Exchange
-	table := &app.Table{Columns: []string{"Line", "Command", "Sent", "Answer"}}
+	table := &app.Table{Columns: []string{"Line", "Command", "Status", "Sent", "Answer"}}
 	err := r.HoldBare(r.In["reader"], func(card apdu.Card) error {
 		s := sender{card: card}
 		return s.run(steps, Options{ShowReads: r.In.Bool("show-reads")}, func(e Exchange) {
 			exchanges = append(exchanges, e)
-			table.Add(strconv.Itoa(e.Line), e.Name, e.Command, e.Answer)
+			table.Add(strconv.Itoa(e.Line), e.Name, e.Status, e.Command, e.Answer)
 			r.Progress(len(exchanges), len(steps))
 		})
 	})

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"samdesk/domain/acos6"
+	"samdesk/domain/acos6/internal/wire"
 	"samdesk/domain/acos6/sim"
 	"samdesk/domain/apdu"
 	"samdesk/domain/keys"
@@ -75,13 +76,13 @@ func build(t *testing.T, chip apdu.Card) acos6.SAM {
 		c.Create(acos6.File{Type: acos6.Internal, ID: 3, RecordSize: 11, Records: 1}),
 		c.AppendRecord(acos6.KeyEnvironment(1, terminalKey)),
 		c.Create(acos6.File{Type: acos6.Internal, ID: 2, RecordSize: 22, Records: 7}),
-		c.AppendRecord(acos6.KeyRecord(cardKey, acos6.InternalKey, acos6.Unlimited, 0, derived.Bytes())),
-		c.AppendRecord(acos6.KeyRecord(terminalKey, acos6.External, 0, 3, derived.Bytes())),
-		c.AppendRecord(acos6.KeyRecord(masterKey, acos6.InternalKey, 4, 0, master.Bytes())),
-		c.AppendRecord(acos6.KeyRecord(bulkKey, acos6.Bulk, 0, 0, derived.Bytes())),
-		c.AppendRecord(acos6.KeyRecord(shortKey, acos6.ShortKey, 0, 3, hex("112233445566778899AABBCCDDEEFF00"))),
-		c.AppendRecord(acos6.KeyRecord(desCardKey, acos6.InternalKey, acos6.Unlimited, 0, derived.Left().Bytes())),
-		c.AppendRecord(acos6.KeyRecord(desTerminalKey, acos6.External, 0, 3, derived.Left().Bytes())),
+		c.AppendRecord(acos6.KeyRecord(cardKey, acos6.KeyInternal, acos6.Unlimited, 0, derived.Bytes())),
+		c.AppendRecord(acos6.KeyRecord(terminalKey, acos6.KeyExternal, 0, 3, derived.Bytes())),
+		c.AppendRecord(acos6.KeyRecord(masterKey, acos6.KeyInternal, 4, 0, master.Bytes())),
+		c.AppendRecord(acos6.KeyRecord(bulkKey, acos6.KeyBulk, 0, 0, derived.Bytes())),
+		c.AppendRecord(acos6.KeyRecord(shortKey, acos6.KeyShort, 0, 3, hex("112233445566778899AABBCCDDEEFF00"))),
+		c.AppendRecord(acos6.KeyRecord(desCardKey, acos6.KeyInternal, acos6.Unlimited, 0, derived.Left().Bytes())),
+		c.AppendRecord(acos6.KeyRecord(desTerminalKey, acos6.KeyExternal, 0, 3, derived.Left().Bytes())),
 	)
 	return acos6.SAM{Card: c}
 }
@@ -181,7 +182,7 @@ func TestSecureMessagingAtEachBoundary(t *testing.T) {
 		wantError(t, card.UpdateRecord(acos6.First(), []byte{1}), apdu.NotAuthorised)
 		for limit, secure := range map[int]acos6.Card{128: signed, 240: encrypted} {
 			for _, size := range []int{1, 2, 3, 7, 8, 9, 120, 121, 122, 123, limit - 1, limit} {
-				data, _ := acos6.Draw(testkit.Random(uint64(size)), size)
+				data, _ := wire.Draw(testkit.Random(uint64(size)), size)
 				must(t, secure.UpdateRecord(acos6.First(), data))
 				back, err := secure.ReadRecord(acos6.First(), size)
 				equal(t, back, err, data)

@@ -7,6 +7,7 @@ import (
 	"io"
 	"slices"
 
+	"samdesk/domain/acos6/internal/wire"
 	"samdesk/domain/apdu"
 	"samdesk/domain/keys"
 )
@@ -32,36 +33,27 @@ func complement(data []byte) []byte {
 	return out
 }
 
-// Draw returns n random bytes.
-func Draw(random io.Reader, n int) ([]byte, error) {
-	out := make([]byte, n)
-	if _, err := io.ReadFull(random, out); err != nil {
-		return nil, fmt.Errorf("draw random bytes: %w", err)
-	}
-	return out, nil
-}
-
 // Verify submits a PIN (6.16). A wrong one gives [apdu.TriesLeft] its count.
 // An encrypted PIN comes from [Session.HideCode].
 func (c Card) Verify(pin Reference, value []byte) error {
-	return Do(c, apdu.Command{INS: 0x20, P2: byte(pin), Data: value})
+	return wire.Do(c, apdu.Command{INS: 0x20, P2: byte(pin), Data: value})
 }
 
 // ChangeCode replaces a PIN that has been verified (6.17). An encrypted PIN
 // comes from [Session.HideNewCode].
 func (c Card) ChangeCode(pin Reference, value []byte) error {
-	return Do(c, apdu.Command{INS: 0x24, P2: byte(pin), Data: value})
+	return wire.Do(c, apdu.Command{INS: 0x24, P2: byte(pin), Data: value})
 }
 
 // Challenge returns the card's 8 random bytes (6.14). It puts the secure
 // channels of an earlier [Session] out of step.
 func (c Card) Challenge() ([]byte, error) {
-	return Ask(c, apdu.Command{INS: 0x84, Ne: BlockSize}, BlockSize)
+	return wire.Ask(c, apdu.Command{INS: 0x84, Ne: BlockSize}, BlockSize)
 }
 
 // AuthenticateShort proves to the card that the terminal has a key (5.4).
 func (c Card) AuthenticateShort(reference Reference, key keys.Key) error {
-	challenge, err := Ask(c, apdu.Command{INS: 0x84, Ne: MACSize}, MACSize)
+	challenge, err := wire.Ask(c, apdu.Command{INS: 0x84, Ne: MACSize}, MACSize)
 	if err != nil {
 		return err
 	}
@@ -69,7 +61,7 @@ func (c Card) AuthenticateShort(reference Reference, key keys.Key) error {
 	if err != nil {
 		return err
 	}
-	return Do(c, apdu.Command{INS: 0x82, P2: byte(reference), Data: answer[:MACSize]})
+	return wire.Do(c, apdu.Command{INS: 0x82, P2: byte(reference), Data: answer[:MACSize]})
 }
 
 // Pair names the two keys of a mutual authentication.
@@ -93,7 +85,7 @@ type partner struct {
 }
 
 func (p partner) Answer(token []byte) ([]byte, error) {
-	proof, err := Ask(p, apdu.Command{INS: 0x82, P1: byte(p.pair.Card), P2: byte(p.pair.Terminal), Data: token}, BlockSize)
+	proof, err := wire.Ask(p, apdu.Command{INS: 0x82, P1: byte(p.pair.Card), P2: byte(p.pair.Terminal), Data: token}, BlockSize)
 	return proof, TerminalKey.Check(err)
 }
 
@@ -103,7 +95,7 @@ func Authenticate(card Partner, cardKey, terminalKey keys.Secret, random io.Read
 	if size := terminalKey.Size(); size != cardKey.Size() || (size != BlockSize && size != KeySize) {
 		return nil, errors.New("the card key and the terminal key must both have 8 bytes, or both 16")
 	}
-	ours, err := Draw(random, BlockSize)
+	ours, err := wire.Draw(random, BlockSize)
 	if err != nil {
 		return nil, err
 	}

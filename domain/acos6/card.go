@@ -15,6 +15,7 @@ import (
 	"fmt"
 	"slices"
 
+	"samdesk/domain/acos6/internal/wire"
 	"samdesk/domain/apdu"
 )
 
@@ -41,35 +42,8 @@ type Reference byte
 // Local is the bit of a [Reference] that means the current DF.
 const Local Reference = 0x80
 
-// Ask sends a command whose answer must have exactly size bytes. Its errors
-// begin with the command's name. It serves the client cards' packages too.
-func Ask(card apdu.Card, command apdu.Command, size int) ([]byte, error) {
-	if len(command.Data) == 0 && command.Ne == 0 {
-		command.Ne = noData
-	}
-	data, err := apdu.Send(card, command)
-	if status, refused := apdu.StatusOf(err); refused {
-		err = explain(status)
-	}
-	if err == nil && size != anySize && len(data) != size {
-		err = fmt.Errorf("%w: it has %d bytes, not %d", apdu.ErrMalformed, len(data), size)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", describe(command).Name, err)
-	}
-	return data, nil
-}
-
-const anySize = -1
-
-// Do is [Ask] for a command that returns no data.
-func Do(card apdu.Card, command apdu.Command) error {
-	_, err := Ask(card, command, 0)
-	return err
-}
-
 func (c Card) info(what, index byte, size int) ([]byte, error) {
-	return Ask(c, apdu.Command{CLA: classACOS, INS: 0x14, P1: what, P2: index, Ne: size}, size)
+	return wire.Ask(c, apdu.Command{CLA: classACOS, INS: 0x14, P1: what, P2: index, Ne: size}, size)
 }
 
 // Serial returns the chip's unique number (6.18).
@@ -104,9 +78,10 @@ type Header uint16
 
 // The fields.
 const (
-	HeaderID    Header = 0xEEC0
-	HeaderFuse  Header = 0xEEC7
-	HeaderFlags Header = 0xEEF0
+	HeaderID        Header = 0xEEC0
+	HeaderFuse      Header = 0xEEC7
+	HeaderNumbering Header = 0xEECB
+	HeaderFlags     Header = 0xEEF0
 )
 
 // Flags are the special functions of Table 2. A set bit turns one on.
@@ -125,13 +100,13 @@ const (
 // ReadHeader reads the header block, which is open only while there is no MF.
 func (c Card) ReadHeader(field Header, size int) ([]byte, error) {
 	address := binary.BigEndian.AppendUint16(nil, uint16(field))
-	return Ask(c, apdu.Command{INS: 0xB0, P1: address[0], P2: address[1], Ne: size}, size)
+	return wire.Ask(c, apdu.Command{INS: 0xB0, P1: address[0], P2: address[1], Ne: size}, size)
 }
 
 // WriteHeader writes the header block, which is open only while there is no MF.
 func (c Card) WriteHeader(field Header, value []byte) error {
 	address := binary.BigEndian.AppendUint16(nil, uint16(field))
-	return Do(c, apdu.Command{INS: 0xD6, P1: address[0], P2: address[1], Data: value})
+	return wire.Do(c, apdu.Command{INS: 0xD6, P1: address[0], P2: address[1], Data: value})
 }
 
 // WriteFlags turns on the given special functions, and the others off.
@@ -139,13 +114,13 @@ func (c Card) WriteFlags(on Flags) error { return c.WriteHeader(HeaderFlags, []b
 
 // ActivateCard blows the life cycle fuse (6.9). Unless [AllowDeactivation] is
 // on, that is for ever.
-func (c Card) ActivateCard() error { return Do(c, apdu.Command{INS: 0x44, P1: 0x01}) }
+func (c Card) ActivateCard() error { return wire.Do(c, apdu.Command{INS: 0x44, P1: 0x01}) }
 
 // DeactivateCard mends the fuse (6.10).
-func (c Card) DeactivateCard() error { return Do(c, apdu.Command{INS: 0x04, P1: 0x01}) }
+func (c Card) DeactivateCard() error { return wire.Do(c, apdu.Command{INS: 0x04, P1: 0x01}) }
 
 // Clear erases a card whose fuse is whole (6.20).
-func (c Card) Clear() error { return Do(c, apdu.Command{CLA: classACOS, INS: 0x30}) }
+func (c Card) Clear() error { return wire.Do(c, apdu.Command{CLA: classACOS, INS: 0x30}) }
 
 // Fused reads from the answer to the last reset whether the fuse is blown
 // (Table 4). A card with a customised ATR does not say.

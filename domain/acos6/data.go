@@ -1,38 +1,17 @@
 package acos6
 
 import (
-	"fmt"
 	"slices"
 
+	"samdesk/domain/acos6/internal/wire"
 	"samdesk/domain/apdu"
 )
-
-const (
-	// chunk fits every kind of secure messaging, through a SAM too.
-	chunk     = 112
-	maxOffset = 0x8000
-)
-
-// EachChunk calls do for each piece of size bytes from offset on that fits one
-// command, with the piece's offset as P1 and P2. It serves ACOS3 too.
-func EachChunk(offset, size int, do func(p1, p2 byte, from, to int) error) error {
-	if offset < 0 || size < 0 || offset+size > maxOffset {
-		return fmt.Errorf("%d bytes at offset %d lie beyond the %d that can be addressed", size, offset, maxOffset)
-	}
-	for from := 0; from < size; from += chunk {
-		at := offset + from
-		if err := do(byte(at>>8&0xFF), byte(at&0xFF), from, min(size, from+chunk)); err != nil {
-			return err
-		}
-	}
-	return nil
-}
 
 // ReadBinary reads from the current transparent file (6.3).
 func (c Card) ReadBinary(offset, size int) ([]byte, error) {
 	var data []byte
-	err := EachChunk(offset, size, func(p1, p2 byte, from, to int) error {
-		piece, err := Ask(c, apdu.Command{INS: 0xB0, P1: p1, P2: p2, Ne: to - from}, to-from)
+	err := wire.EachChunk(offset, size, func(p1, p2 byte, from, to int) error {
+		piece, err := wire.Ask(c, apdu.Command{INS: 0xB0, P1: p1, P2: p2, Ne: to - from}, to-from)
 		data = append(data, piece...)
 		return err
 	})
@@ -41,8 +20,8 @@ func (c Card) ReadBinary(offset, size int) ([]byte, error) {
 
 // UpdateBinary writes to the current transparent file (6.4).
 func (c Card) UpdateBinary(offset int, data []byte) error {
-	return EachChunk(offset, len(data), func(p1, p2 byte, from, to int) error {
-		return Do(c, apdu.Command{INS: 0xD6, P1: p1, P2: p2, Data: data[from:to]})
+	return wire.EachChunk(offset, len(data), func(p1, p2 byte, from, to int) error {
+		return wire.Do(c, apdu.Command{INS: 0xD6, P1: p1, P2: p2, Data: data[from:to]})
 	})
 }
 
@@ -66,16 +45,16 @@ func Numbered(number byte) Record { return Record{number, 4} }
 
 // ReadRecord reads the first size bytes of a record (6.5).
 func (c Card) ReadRecord(r Record, size int) ([]byte, error) {
-	return Ask(c, apdu.Command{INS: 0xB2, P1: r.number, P2: r.mode, Ne: size}, size)
+	return wire.Ask(c, apdu.Command{INS: 0xB2, P1: r.number, P2: r.mode, Ne: size}, size)
 }
 
 // UpdateRecord writes a record (6.6, and 6.7, which does the same).
 func (c Card) UpdateRecord(r Record, data []byte) error {
-	return Do(c, apdu.Command{INS: 0xDC, P1: r.number, P2: r.mode, Data: data})
+	return wire.Do(c, apdu.Command{INS: 0xDC, P1: r.number, P2: r.mode, Data: data})
 }
 
 // AppendRecord fills the first empty record of a linear variable file (6.8).
-func (c Card) AppendRecord(data []byte) error { return Do(c, apdu.Command{INS: 0xE2, Data: data}) }
+func (c Card) AppendRecord(data []byte) error { return wire.Do(c, apdu.Command{INS: 0xE2, Data: data}) }
 
 // PINOptions are the high bits of a PIN's identifier byte (Table 10).
 type PINOptions byte
@@ -101,12 +80,14 @@ type KeyType byte
 
 // The abilities.
 const (
-	// External lets the card authenticate a terminal.
-	External KeyType = 0x01
-	// InternalKey lets the card prove itself, and a SAM derive card keys.
-	InternalKey KeyType = 0x02
-	Bulk        KeyType = 0x04
-	ShortKey    KeyType = 0x08
+	// KeyExternal lets the card authenticate a terminal.
+	KeyExternal KeyType = 0x01
+	// KeyInternal lets the card prove itself, and a SAM derive card keys.
+	KeyInternal KeyType = 0x02
+	// KeyBulk lets a SAM encrypt with the key as it is.
+	KeyBulk KeyType = 0x04
+	// KeyShort is for short-key external authentication.
+	KeyShort KeyType = 0x08
 )
 
 // Unlimited as a key's uses turns its usage counter off.
@@ -117,10 +98,10 @@ const Unlimited = 0xFFFF
 func KeyRecord(key Reference, kind KeyType, uses uint16, tries byte, value []byte) []byte {
 	const valid, tripleDES, singleDES = 0x80, 0x00, 0x01
 	record := []byte{valid | byte(key)&numberMask, byte(kind)}
-	if kind&InternalKey != 0 {
+	if kind&KeyInternal != 0 {
 		record = append(record, byte(uses>>8), byte(uses&0xFF))
 	}
-	if kind&(External|ShortKey) != 0 {
+	if kind&(KeyExternal|KeyShort) != 0 {
 		record = append(record, errorCounter(tries))
 	}
 	if len(value) == BlockSize {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 
+	"samdesk/domain/acos6/internal/wire"
 	"samdesk/domain/apdu"
 	"samdesk/domain/keys"
 )
@@ -161,7 +162,7 @@ type wrappedCard struct {
 func (c wrappedCard) Transmit(raw []byte) ([]byte, error) {
 	const modeACOS3 = 0x08
 	command := c.sam.command(InsEncrypt, modeACOS3|c.sam.des(), byte(SessionKey), raw)
-	wrapped, err := Ask(c.sam, command, anySize)
+	wrapped, err := wire.Ask(c.sam, command, wire.AnySize)
 	if err != nil {
 		return nil, err
 	}
@@ -180,7 +181,7 @@ func (c wrappedCard) Transmit(raw []byte) ([]byte, error) {
 	// Whether the SAM appends the status is not documented, so it is taken
 	// from the answer that the SAM has vouched for.
 	command.INS, command.Data = InsDecrypt, response.Data
-	data, err := Ask(c.sam, command, anySize)
+	data, err := wire.Ask(c.sam, command, wire.AnySize)
 	if _, refused := apdu.StatusOf(err); refused || (err == nil && len(data) < answer.size) {
 		return nil, errors.Join(ErrNotGenuine, err)
 	}

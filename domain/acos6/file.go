@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"samdesk/domain/acos6/internal/wire"
 	"samdesk/domain/apdu"
 	"samdesk/domain/tlv"
 )
@@ -153,7 +154,7 @@ func parseFCI(fci []byte) (File, error) {
 }
 
 // Create makes a file in the current DF, and selects it (6.1).
-func (c Card) Create(f File) error { return Do(c, apdu.Command{INS: 0xE0, Data: f.fcp()}) }
+func (c Card) Create(f File) error { return wire.Do(c, apdu.Command{INS: 0xE0, Data: f.fcp()}) }
 
 // Select makes a file current and returns its header (6.2).
 func (c Card) Select(id FileID) (File, error) {
@@ -166,7 +167,7 @@ func (c Card) SelectName(name []byte) (File, error) {
 }
 
 func (c Card) selectBy(command apdu.Command) (File, error) {
-	fci, err := Ask(c, command, anySize)
+	fci, err := wire.Ask(c, command, wire.AnySize)
 	if err != nil {
 		return File{}, err
 	}
@@ -183,16 +184,22 @@ func (c Card) Blank() (bool, error) {
 }
 
 // Activate puts the rules of the current DF, or of a file in it, in force (6.9).
-func (c Card) Activate(id FileID) error { return Do(c, apdu.Command{INS: 0x44, Data: id.Bytes()}) }
+func (c Card) Activate(id FileID) error { return wire.Do(c, apdu.Command{INS: 0x44, Data: id.Bytes()}) }
 
 // Deactivate takes a file out of service until it is activated again (6.10).
-func (c Card) Deactivate(id FileID) error { return Do(c, apdu.Command{INS: 0x04, Data: id.Bytes()}) }
+func (c Card) Deactivate(id FileID) error {
+	return wire.Do(c, apdu.Command{INS: 0x04, Data: id.Bytes()})
+}
 
 // TerminateDF takes a DF out of service for ever (6.11).
-func (c Card) TerminateDF(id FileID) error { return Do(c, apdu.Command{INS: 0xE6, Data: id.Bytes()}) }
+func (c Card) TerminateDF(id FileID) error {
+	return wire.Do(c, apdu.Command{INS: 0xE6, Data: id.Bytes()})
+}
 
 // TerminateEF takes an EF out of service for ever (6.12).
-func (c Card) TerminateEF(id FileID) error { return Do(c, apdu.Command{INS: 0xE8, Data: id.Bytes()}) }
+func (c Card) TerminateEF(id FileID) error {
+	return wire.Do(c, apdu.Command{INS: 0xE8, Data: id.Bytes()})
+}
 
 // Delete removes a file, which must be the one created last (6.13).
-func (c Card) Delete(id FileID) error { return Do(c, apdu.Command{INS: 0xE4, Data: id.Bytes()}) }
+func (c Card) Delete(id FileID) error { return wire.Do(c, apdu.Command{INS: 0xE4, Data: id.Bytes()}) }

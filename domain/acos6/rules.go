@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 
+	"samdesk/domain/acos6/internal/wire"
 	"samdesk/domain/tlv"
 )
 
@@ -146,10 +147,8 @@ func describeMode(mode tlv.Object) string {
 			continue
 		}
 		part := fmt.Sprintf("%s %02X", field, value[0])
-		if meaning, ok := commands[value[0]]; ok && i == 1 {
-			part = meaning.Name
-		} else if meaning, ok := proprietary[value[0]]; ok && i == 1 {
-			part = meaning.Name
+		if name, known := wire.Name(value[0]); known && field == "instruction" {
+			part = name
 		}
 		parts, value = append(parts, part), value[1:]
 	}

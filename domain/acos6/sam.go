@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"samdesk/domain/acos6/internal/wire"
 	"samdesk/domain/apdu"
 	"samdesk/domain/keys"
 )
@@ -40,7 +41,7 @@ func (SAM) command(ins, p1, p2 byte, data ...[]byte) apdu.Command {
 
 // GenerateCode returns the left half of a diversified key (7.1).
 func (s SAM) GenerateCode(master Reference, deviation []byte) ([]byte, error) {
-	return Ask(s, s.command(InsGenerateKey, 0, byte(master), deviation), BlockSize)
+	return wire.Ask(s, s.command(InsGenerateKey, 0, byte(master), deviation), BlockSize)
 }
 
 // GenerateKey returns a diversified key (7.1). It asks for each half by
@@ -70,14 +71,16 @@ const (
 
 // Diversify derives a key that stays in the SAM (7.2).
 func (s SAM) Diversify(target Target, master Reference, deviation []byte) error {
-	return Do(s, s.command(InsDiversify, byte(target), byte(master), deviation))
+	return wire.Do(s, s.command(InsDiversify, byte(target), byte(master), deviation))
 }
 
 // LoadBulkKey makes a key ready as it is (7.2).
-func (s SAM) LoadBulkKey(key Reference) error { return Do(s, s.command(InsDiversify, 5, byte(key))) }
+func (s SAM) LoadBulkKey(key Reference) error {
+	return wire.Do(s, s.command(InsDiversify, 5, byte(key)))
+}
 
 // LoadIV sets the vector for the next CBC or MAC operation (7.2).
-func (s SAM) LoadIV(iv []byte) error { return Do(s, s.command(InsDiversify, 6, 0, iv)) }
+func (s SAM) LoadIV(iv []byte) error { return wire.Do(s, s.command(InsDiversify, 6, 0, iv)) }
 
 // Operation is a mode of Encrypt or Decrypt: its INS and P1 (7.3, 7.4).
 type Operation uint16
@@ -112,7 +115,7 @@ func (s SAM) Cipher(op Operation, key Source, data []byte) ([]byte, error) {
 	if key == CodeUnderSession || op == MAC || op == RetailMAC {
 		size = BlockSize
 	}
-	return Ask(s, s.command(byte(op>>8), byte(op&0xFF)|s.des(), byte(key), data), size)
+	return wire.Ask(s, s.command(byte(op>>8), byte(op&0xFF)|s.des(), byte(key), data), size)
 }
 
 // sessionCipher takes data of any length, and loads each piece's IV itself.
@@ -164,12 +167,12 @@ const (
 
 // PrepareAuthentication answers a card's challenge with 16 bytes (7.5).
 func (s SAM) PrepareAuthentication(dialogue Dialogue, challenge []byte) ([]byte, error) {
-	return Ask(s, s.command(0x78, s.des(), byte(dialogue), challenge), 2*BlockSize)
+	return wire.Ask(s, s.command(0x78, s.des(), byte(dialogue), challenge), 2*BlockSize)
 }
 
 // VerifyAuthentication checks the card's cryptogram (7.6).
 func (s SAM) VerifyAuthentication(dialogue Dialogue, proof []byte) error {
-	return notGenuineOn(apdu.NotAuthorised, Do(s, s.command(0x7A, s.des(), byte(dialogue&WithUltralight), proof)))
+	return notGenuineOn(apdu.NotAuthorised, wire.Do(s, s.command(0x7A, s.des(), byte(dialogue&WithUltralight), proof)))
 }
 
 func notGenuineOn(status apdu.Status, err error) error {
@@ -231,12 +234,12 @@ func (s SAM) GetKey(key Reference, challenge, deviation []byte) ([]byte, error) 
 	if deviation != nil {
 		diversified = 1
 	}
-	return Ask(s, s.command(0xCA, diversified, byte(key), challenge, deviation), BlockSize+KeySize+MACSize)
+	return wire.Ask(s, s.command(0xCA, diversified, byte(key), challenge, deviation), BlockSize+KeySize+MACSize)
 }
 
 // SetKey replaces a key's value with one sealed by [SAM.GetKey] (6.21).
 func (c Card) SetKey(key Reference, sealed []byte) error {
-	return Do(c, apdu.Command{CLA: classACOS, INS: 0xDA, P2: byte(key), Data: sealed})
+	return wire.Do(c, apdu.Command{CLA: classACOS, INS: 0xDA, P2: byte(key), Data: sealed})
 }
 
 // Inject moves one of the SAM's keys into a card with which it has

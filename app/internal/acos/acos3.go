@@ -7,10 +7,10 @@ import (
 	"strconv"
 
 	"samdesk/app"
+	"samdesk/app/internal/acos/keyset"
 	"samdesk/app/list"
 	"samdesk/app/profile"
 	"samdesk/domain/acos6/acos3"
-	"samdesk/domain/acos6/keyset"
 	"samdesk/domain/money"
 )
 

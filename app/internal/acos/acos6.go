@@ -4,10 +4,10 @@ import (
 	"errors"
 
 	"samdesk/app"
+	"samdesk/app/internal/acos/keyset"
 	"samdesk/app/list"
 	"samdesk/app/profile"
 	"samdesk/domain/acos6"
-	"samdesk/domain/acos6/keyset"
 )
 
 type acos6Profile struct {

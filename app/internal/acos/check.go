@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"samdesk/app"
-	"samdesk/domain/acos6/keyset"
+	"samdesk/app/internal/acos/keyset"
 )
 
 func findingsTable(findings []keyset.Finding) *app.Table {

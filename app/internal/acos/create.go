@@ -7,9 +7,9 @@ import (
 	"math"
 
 	"samdesk/app"
+	"samdesk/app/internal/acos/keyset"
 	"samdesk/app/keyring"
 	"samdesk/domain/acos6"
-	"samdesk/domain/acos6/keyset"
 	"samdesk/domain/keys"
 	"samdesk/storage"
 )

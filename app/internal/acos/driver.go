@@ -8,9 +8,9 @@ import (
 
 	"samdesk/app"
 	"samdesk/app/fleet"
+	"samdesk/app/internal/acos/keyset"
 	"samdesk/app/issue"
 	"samdesk/domain/acos6"
-	"samdesk/domain/acos6/keyset"
 	"samdesk/domain/apdu"
 	"samdesk/storage"
 )
@@ -21,12 +21,24 @@ type driver struct {
 	set keySet
 }
 
+func (p *product) set(d *app.Desk) (keySet, error) {
+	set, err := setNamed(d, p.keySet)
+	return set, p.document.Fault("key_set", err)
+}
+
+// WithKeys implements [issue.KeyedProduct], so that a run that only checks
+// also notices a key set that the vault lacks.
+func (p *product) WithKeys(d *app.Desk) (issue.Product, error) {
+	_, err := p.set(d)
+	return p, err
+}
+
 // Driver implements [issue.Product]. It tries the SAM and its PIN at once, so
 // that the review already shows what is wrong with them.
 func (p *product) Driver(r *app.Run, plan *app.Plan) (issue.Driver, error) {
-	set, err := setNamed(r.Desk, p.keySet)
+	set, err := p.set(r.Desk)
 	if err != nil {
-		return nil, p.document.Fault("key_set", err)
+		return nil, err
 	}
 	d := driver{p, set}
 	var generation keyset.Generation
@@ -104,7 +116,7 @@ func (d driver) Issue(held apdu.Card, turn *issue.Turn) error {
 	r, begun := turn.Run, false
 	sum := sha256.Sum256([]byte(item.ID))
 	err = d.withSAM(r, func(sam *keyset.SAM) error {
-		return r.Authenticate(keyGuard(cardName(card)), func() error {
+		return guardCard(r, card, func() error {
 			return card.Issue(sam, d.plan(item.Row), keyset.Tag(sum[:]), r.Random, func() error {
 				d.record(turn, item, sam, card)
 				err := turn.Begin()

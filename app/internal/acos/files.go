@@ -6,8 +6,8 @@ import (
 	"strings"
 
 	"samdesk/app"
+	"samdesk/app/internal/acos/keyset"
 	"samdesk/domain/acos6"
-	"samdesk/domain/acos6/keyset"
 	"samdesk/domain/apdu"
 )
 

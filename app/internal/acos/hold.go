@@ -8,8 +8,8 @@ import (
 
 	"samdesk/app"
 	"samdesk/app/fleet"
+	"samdesk/app/internal/acos/keyset"
 	"samdesk/domain/acos6"
-	"samdesk/domain/acos6/keyset"
 	"samdesk/domain/apdu"
 )
 

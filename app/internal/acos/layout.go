@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"slices"
 
+	"samdesk/app/internal/acos/keyset"
 	"samdesk/app/list"
 	"samdesk/app/profile"
 	"samdesk/domain/acos6"
-	"samdesk/domain/acos6/keyset"
 )
 
 // fileProfile is a [[file]] of an ACOS3 or ACOS6 profile.

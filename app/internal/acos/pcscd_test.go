@@ -9,11 +9,11 @@ import (
 
 	"samdesk/app"
 	"samdesk/app/apptest"
+	"samdesk/app/internal/acos/keyset"
 	"samdesk/app/readers"
 	"samdesk/app/readers/pcsctest"
 	"samdesk/app/till"
 	"samdesk/domain/acos6"
-	"samdesk/domain/acos6/keyset"
 	"samdesk/domain/apdu"
 	"samdesk/domain/keys"
 	"samdesk/domain/testkit"

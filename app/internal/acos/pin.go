@@ -5,7 +5,7 @@ import (
 
 	"samdesk/app"
 	"samdesk/app/fleet"
-	"samdesk/domain/acos6/keyset"
+	"samdesk/app/internal/acos/keyset"
 )
 
 func pinJob() app.Job {

@@ -8,12 +8,12 @@ import (
 	"strings"
 
 	"samdesk/app"
+	"samdesk/app/internal/acos/keyset"
 	"samdesk/app/issue"
 	"samdesk/app/keyring"
 	"samdesk/app/list"
 	"samdesk/app/profile"
 	"samdesk/domain/acos6"
-	"samdesk/domain/acos6/keyset"
 	"samdesk/domain/acos6/ultralight"
 )
 

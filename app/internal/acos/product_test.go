@@ -7,12 +7,12 @@ import (
 	"testing"
 
 	"samdesk/app"
+	"samdesk/app/internal/acos/keyset"
 	"samdesk/app/issue"
 	"samdesk/app/list"
 	"samdesk/app/profile"
 	"samdesk/domain/acos6"
 	"samdesk/domain/acos6/acos3"
-	"samdesk/domain/acos6/keyset"
 	"samdesk/domain/apdu"
 	"samdesk/domain/testkit"
 )
@@ -136,6 +136,16 @@ func TestAWrongIssuerCodeHaltsTheBatchAfterOneTry(t *testing.T) {
 	d.Fails("issue", d.values("input", d.File("long.csv", "purse_id,pin,name\n1,123456789,A\n")), "at most 8")
 	held, err := issue.Held(d.Desk.Desk)
 	want(t, "held rows", fmt.Sprint(len(held), err), "0 <nil>")
+}
+
+func TestCheckingAListNoticesAnUnknownKeySet(t *testing.T) {
+	d := newDesk(t)
+	for _, kind := range Module().Kinds {
+		text, list := string(kind.Samples[0].Data), d.File("list.csv", string(kind.Samples[1].Data))
+		d.Run("issue", app.Values{"profile": d.File("good.toml", text), "input": list, "check": app.On})
+		misspelt := d.File("bad.toml", strings.Replace(text, `"transit"`, `"transat"`, 1))
+		d.Fails("issue", app.Values{"profile": misspelt, "input": list, "check": app.On}, "bad.toml", `no key set named "transat"`)
+	}
 }
 
 func FuzzProfile(f *testing.F) {

@@ -11,7 +11,7 @@ import (
 
 	"samdesk/app"
 	"samdesk/app/fleet"
-	"samdesk/domain/acos6/keyset"
+	"samdesk/app/internal/acos/keyset"
 	"samdesk/storage"
 )
 

@@ -8,9 +8,9 @@ import (
 
 	"samdesk/app"
 	"samdesk/app/fleet"
+	"samdesk/app/internal/acos/keyset"
 	"samdesk/app/readers"
 	"samdesk/domain/acos6"
-	"samdesk/domain/acos6/keyset"
 	"samdesk/domain/acos6/ultralight"
 	"samdesk/domain/apdu"
 	"samdesk/storage"
@@ -180,7 +180,7 @@ func (k rekeyer) rekey(sam *keyset.SAM, card *keyset.Card) (rekeyedCard, error) 
 		record = fleet.Card{System: system, ID: cardName(card), Label: cardName(card), Product: "another desk's product"}
 	}
 	begun := false
-	err = r.Authenticate(keyGuard(cardName(card)), func() error {
+	err = guardCard(r, card, func() error {
 		return card.Rekey(sam, r.Random, func() error {
 			record.Keys = []fleet.Holding{k.set.holding(from), k.set.holding(k.set.Newest)}
 			err := r.Vault.Update(func(tx *storage.Tx) error {

@@ -9,8 +9,8 @@ import (
 	"samdesk/app"
 	"samdesk/app/apptest"
 	"samdesk/app/fleet"
+	"samdesk/app/internal/acos/keyset"
 	"samdesk/domain/acos6"
-	"samdesk/domain/acos6/keyset"
 	"samdesk/domain/apdu"
 )
 

@@ -8,8 +8,8 @@ import (
 
 	"samdesk/app"
 	"samdesk/app/fleet"
+	"samdesk/app/internal/acos/keyset"
 	"samdesk/app/keyring"
-	"samdesk/domain/acos6/keyset"
 	"samdesk/domain/keys"
 	"samdesk/storage"
 )

@@ -6,7 +6,7 @@ import (
 
 	"samdesk/app"
 	"samdesk/app/fleet"
-	"samdesk/domain/acos6/keyset"
+	"samdesk/app/internal/acos/keyset"
 )
 
 var templateTitles = map[keyset.Template]string{

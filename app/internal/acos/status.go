@@ -8,7 +8,7 @@ import (
 
 	"samdesk/app"
 	"samdesk/app/fleet"
-	"samdesk/domain/acos6/keyset"
+	"samdesk/app/internal/acos/keyset"
 )
 
 // standing is how far a set's SAMs and cards have followed it, by this

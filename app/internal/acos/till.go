@@ -6,10 +6,10 @@ import (
 	"strings"
 
 	"samdesk/app"
+	"samdesk/app/internal/acos/keyset"
 	"samdesk/app/till"
 	"samdesk/domain/acos6"
 	"samdesk/domain/acos6/acos3"
-	"samdesk/domain/acos6/keyset"
 	"samdesk/domain/acos6/ultralight"
 	"samdesk/domain/apdu"
 	"samdesk/domain/money"

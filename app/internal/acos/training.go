@@ -4,8 +4,8 @@ import (
 	"fmt"
 
 	"samdesk/app"
+	"samdesk/app/internal/acos/keyset"
 	"samdesk/app/internal/lesson"
-	"samdesk/domain/acos6/keyset"
 )
 
 const (

@@ -4,9 +4,9 @@ import (
 	"errors"
 
 	"samdesk/app"
+	"samdesk/app/internal/acos/keyset"
 	"samdesk/app/list"
 	"samdesk/app/profile"
-	"samdesk/domain/acos6/keyset"
 	"samdesk/domain/acos6/ultralight"
 )
 

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"samdesk/app"
-	"samdesk/domain/acos6/keyset"
+	"samdesk/app/internal/acos/keyset"
 )
 
 // describeUpdate fills in the review of bringing a SAM to a set's live generations.

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"samdesk/domain/acos6"
+	"samdesk/domain/acos6/internal/wire"
 	"samdesk/domain/apdu"
 	"samdesk/domain/money"
 )
@@ -151,14 +152,14 @@ func (l *Link) Inquire(key AccountKey) (Account, error) {
 	if l.Card.longInquiry {
 		mode |= acos6.LongInquiry
 	}
-	reference, err := acos6.Draw(l.Random, 4)
+	reference, err := wire.Draw(l.Random, 4)
 	if err != nil {
 		return Account{}, err
 	}
 	if err := l.SAM.Diversify(acos6.TargetAccount, l.Masters.Account[key], l.Card.Serial); err != nil {
 		return Account{}, err
 	}
-	answer, err := acos6.Ask(l.Card, apdu.Command{CLA: class, INS: 0xE4, P1: byte(key), Data: reference}, inquirySize)
+	answer, err := wire.Ask(l.Card, apdu.Command{CLA: class, INS: 0xE4, P1: byte(key), Data: reference}, inquirySize)
 	if err != nil {
 		return Account{}, err
 	}

@@ -31,7 +31,7 @@ func personalise(t *testing.T, model sim.ACOS3Model, options acos3.Options) *aco
 	sam := acos6.SAM{Card: acos6.Card{Card: apdu.FollowUp(sim.NewSAM(testkit.Random(1)), acos6.SAMDialect())}}
 	must(t, sam.Create(acos6.File{Type: acos6.MasterFile, ID: acos6.MF}), sam.Create(acos6.File{Type: acos6.Internal, ID: 2, RecordSize: 22, Records: 7}))
 	for n := range byte(7) {
-		must(t, sam.AppendRecord(acos6.KeyRecord(acos6.Reference(n+1), acos6.InternalKey, acos6.Unlimited, 0, bytes.Repeat([]byte{2 * n, 0x40, n, 7 * n, 9}, 4)[:16])))
+		must(t, sam.AppendRecord(acos6.KeyRecord(acos6.Reference(n+1), acos6.KeyInternal, acos6.Unlimited, 0, bytes.Repeat([]byte{2 * n, 0x40, n, 7 * n, 9}, 4)[:16])))
 	}
 	card, err := acos3.Open(apdu.FollowUp(sim.NewACOS3(testkit.Random(2), model), acos6.CardDialect()))
 	must(t, err)

@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"samdesk/domain/acos6"
+	"samdesk/domain/acos6/internal/wire"
 	"samdesk/domain/apdu"
 )
 
@@ -69,7 +70,7 @@ func Open(card apdu.Card) (*Card, error) {
 		return nil, fmt.Errorf("%w: file FF01 contradicts how the card numbers its records", apdu.ErrMalformed)
 	}
 	c.longInquiry = maker[0]&makerLongInquiry != 0
-	c.Serial, err = acos6.Ask(c, apdu.Command{CLA: class, INS: 0x14, Ne: acos6.BlockSize}, acos6.BlockSize)
+	c.Serial, err = wire.Ask(c, apdu.Command{CLA: class, INS: 0x14, Ne: acos6.BlockSize}, acos6.BlockSize)
 	if _, c.ACOS2 = apdu.StatusOf(err); c.ACOS2 {
 		c.Serial, err = c.readSystem(fileChip, acos6.BlockSize)
 	}
@@ -100,7 +101,7 @@ func (c *Card) Through(channel apdu.Card) *Card {
 
 // Select makes a file current. The card answers 90xx or 91xx.
 func (c *Card) Select(id acos6.FileID) error {
-	err := acos6.Do(c, apdu.Command{CLA: class, INS: 0xA4, Data: id.Bytes()})
+	err := wire.Do(c, apdu.Command{CLA: class, INS: 0xA4, Data: id.Bytes()})
 	if status, refused := apdu.StatusOf(err); refused && status.SW1()&^1 == 0x90 {
 		return nil
 	}
@@ -122,10 +123,10 @@ func (c *Card) ReadBinary(size int) ([]byte, error) {
 
 func (c *Card) read(size int, at func(p1, p2 byte) apdu.Command) ([]byte, error) {
 	var data []byte
-	err := acos6.EachChunk(0, size, func(p1, p2 byte, from, to int) error {
+	err := wire.EachChunk(0, size, func(p1, p2 byte, from, to int) error {
 		command := at(p1, p2)
 		command.Ne = to - from
-		piece, err := acos6.Ask(c, command, command.Ne)
+		piece, err := wire.Ask(c, command, command.Ne)
 		data = append(data, piece...)
 		return err
 	})
@@ -134,15 +135,15 @@ func (c *Card) read(size int, at func(p1, p2 byte) apdu.Command) ([]byte, error)
 
 // WriteRecord writes to a record of the current file, counting from 0.
 func (c *Card) WriteRecord(record byte, data []byte) error {
-	return acos6.EachChunk(0, len(data), func(_, offset byte, from, to int) error {
-		return acos6.Do(c, apdu.Command{CLA: class, INS: 0xD2, P1: record + c.firstRecord, P2: offset, Data: data[from:to]})
+	return wire.EachChunk(0, len(data), func(_, offset byte, from, to int) error {
+		return wire.Do(c, apdu.Command{CLA: class, INS: 0xD2, P1: record + c.firstRecord, P2: offset, Data: data[from:to]})
 	})
 }
 
 // WriteBinary writes to the start of the current binary file.
 func (c *Card) WriteBinary(data []byte) error {
-	return acos6.EachChunk(0, len(data), func(p1, p2 byte, from, to int) error {
-		return acos6.Do(c, apdu.Command{CLA: class, INS: 0xD0, P1: p1, P2: p2, Data: data[from:to]})
+	return wire.EachChunk(0, len(data), func(p1, p2 byte, from, to int) error {
+		return wire.Do(c, apdu.Command{CLA: class, INS: 0xD0, P1: p1, P2: p2, Data: data[from:to]})
 	})
 }
 
@@ -169,24 +170,24 @@ func (c Code) Secret() acos6.Secret {
 // Submit presents an 8-byte code, encrypted if the settings say so. A wrong
 // one is an [acos6.DeniedError].
 func (c *Card) Submit(code Code, value []byte) error {
-	return code.Secret().Check(acos6.Do(c, apdu.Command{CLA: class, INS: 0x20, P1: byte(code), Data: value}))
+	return code.Secret().Check(wire.Do(c, apdu.Command{CLA: class, INS: 0x20, P1: byte(code), Data: value}))
 }
 
 // ChangePIN replaces the PIN, which must have been submitted.
 func (c *Card) ChangePIN(value []byte) error {
-	return acos6.Do(c, apdu.Command{CLA: class, INS: 0x24, Data: value})
+	return wire.Do(c, apdu.Command{CLA: class, INS: 0x24, Data: value})
 }
 
 // Challenge implements [acos6.Partner].
 func (c *Card) Challenge() ([]byte, error) {
-	return acos6.Ask(c, apdu.Command{CLA: class, INS: 0x84, Ne: acos6.BlockSize}, acos6.BlockSize)
+	return wire.Ask(c, apdu.Command{CLA: class, INS: 0x84, Ne: acos6.BlockSize}, acos6.BlockSize)
 }
 
 // Answer implements [acos6.Partner].
 func (c *Card) Answer(token []byte) ([]byte, error) {
-	proof, err := acos6.Ask(c, apdu.Command{CLA: class, INS: 0x82, Data: token}, acos6.BlockSize)
+	proof, err := wire.Ask(c, apdu.Command{CLA: class, INS: 0x82, Data: token}, acos6.BlockSize)
 	return proof, acos6.TerminalKey.Check(err)
 }
 
 // Clear erases a card that is not personalised yet. It needs the issuer code.
-func (c *Card) Clear() error { return acos6.Do(c, apdu.Command{CLA: class, INS: 0x30}) }
+func (c *Card) Clear() error { return wire.Do(c, apdu.Command{CLA: class, INS: 0x30}) }

@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"samdesk/domain/acos6"
+	"samdesk/domain/acos6/internal/wire"
 	"samdesk/domain/apdu"
 	"samdesk/domain/money"
 	"samdesk/domain/purse"
@@ -234,7 +235,7 @@ func (p Purse) move(intent purse.Intent, commit purse.Commit, command apdu.Comma
 	if err := commit(intent); err != nil {
 		return nil, err
 	}
-	answer, err := acos6.Ask(p.Link.Card, command, size)
+	answer, err := wire.Ask(p.Link.Card, command, size)
 	if _, refused := apdu.StatusOf(err); refused {
 		if verdict, failure := p.Happened(intent); failure == nil && verdict.Outcome == purse.NotHappened {
 			return nil, fmt.Errorf("%w: %w", purse.ErrRefused, err)

@@ -11,6 +11,7 @@ import (
 	"slices"
 
 	"samdesk/domain/acos6"
+	"samdesk/domain/acos6/internal/wire"
 	"samdesk/domain/apdu"
 	"samdesk/domain/keys"
 )
@@ -215,7 +216,7 @@ func (c *Card) relay(sam acos6.SAM, dialogue acos6.Dialogue) error {
 // Authenticate plays the terminal with a key that the host has. The IV of each
 // message is the last cipher block exchanged.
 func (c *Card) Authenticate(key keys.Key, random io.Reader) error {
-	ours, err := acos6.Draw(random, acos6.BlockSize)
+	ours, err := wire.Draw(random, acos6.BlockSize)
 	if err != nil {
 		return err
 	}

@@ -55,8 +55,8 @@ func TestBothFramingsWithASAM(t *testing.T) {
 		sam := acos6.SAM{Card: acos6.Card{Card: apdu.FollowUp(sim.NewSAM(testkit.Random(1)), acos6.SAMDialect())}}
 		must(t, sam.Create(acos6.File{Type: acos6.MasterFile, ID: acos6.MF}),
 			sam.Create(acos6.File{Type: acos6.Internal, ID: 2, RecordSize: 22, Records: 2}),
-			sam.AppendRecord(acos6.KeyRecord(1, acos6.Bulk, 0, 0, ultralight.FactoryKey().Bytes())),
-			sam.AppendRecord(acos6.KeyRecord(2, acos6.InternalKey, acos6.Unlimited, 0, []byte("a master key, 16"))))
+			sam.AppendRecord(acos6.KeyRecord(1, acos6.KeyBulk, 0, 0, ultralight.FactoryKey().Bytes())),
+			sam.AppendRecord(acos6.KeyRecord(2, acos6.KeyInternal, acos6.Unlimited, 0, []byte("a master key, 16"))))
 		card, err := ultralight.Open(sim.NewUltralight(testkit.Random(2), framing), ultralight.Detect)
 		if err != nil || card.Framing != want {
 			t.Fatal(card, err)

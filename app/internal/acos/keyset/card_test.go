@@ -90,6 +90,30 @@ func TestRekeyPulledAtEveryCommand(t *testing.T) {
 	})
 }
 
+// strictClear is a chip that takes Clear Card only once it has an MF.
+type strictClear struct{ twin.Card }
+
+func (s strictClear) Transmit(command []byte) ([]byte, error) {
+	if bytes.HasPrefix(command, []byte{0x80, 0x30}) {
+		if blank, err := (acos6.Card{Card: apdu.FollowUp(s.Card, acos6.SAMDialect())}).Blank(); blank {
+			return []byte{0x6F, 0x00}, err
+		}
+	}
+	return s.Card.Transmit(command)
+}
+
+func TestBlankChipsNeedNotTakeClearCard(t *testing.T) {
+	d := newDesk(t)
+	sam, card := strictClear{sim.NewSAM(d.random)}, strictClear{sim.NewACOS6(d.random)}
+	must(t, acos6.Card{Card: sam}.WriteHeader(acos6.HeaderNumbering, []byte{0}), d.setUp(sam, Issuing, 1), d.issue(sam, card, filePlan))
+	if failed := d.failures(sam, 1); failed != nil {
+		t.Error(failed)
+	}
+	if err := erase(acos6.Card{Card: apdu.FollowUp(card, acos6.CardDialect())}); !errors.Is(err, apdu.UnexplainedFault) {
+		t.Error("a locked card passed for erased:", err)
+	}
+}
+
 func TestNoFactorySecretIsLeft(t *testing.T) {
 	d := newDesk(t)
 	sam := d.newSAM(Issuing, 1)

@@ -73,7 +73,7 @@ func (p ACOS3Plan) issue(j job, label Label) error {
 }
 
 func (p ACOS3Plan) write(j job, c *acos3Card, label Label) error {
-	pin, err := acos6.Draw(j.random, acos6.BlockSize)
+	pin, err := draw(j.random, acos6.BlockSize)
 	if p.PIN != "" {
 		pin, err = acos3.EncodePIN(p.PIN)
 	}

@@ -121,7 +121,11 @@ func (d *desk) with(samChip, cardChip apdu.Card, do func(*SAM, *Card) error) err
 	if err != nil {
 		return err
 	}
-	return errors.Join(do(sam, card), card.Close())
+	if err = do(sam, card); errors.Is(err, ErrOtherCode) {
+		card.OldCode = true
+		err = do(sam, card)
+	}
+	return errors.Join(err, card.Close())
 }
 
 func (d *desk) issue(sam, card apdu.Card, plan Plan) error {

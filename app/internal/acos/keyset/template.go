@@ -144,10 +144,12 @@ func steps(all ...func() error) error {
 // createRoot marks a blank chip as Samdesk's first of all, so that a job that
 // is cut short can be told from another issuer's work.
 func createRoot(card acos6.Card, mark string, flags acos6.Flags, df acos6.File) error {
+	const countFromOne = 0xFF
 	df.Type, df.ID, df.Environments = acos6.DedicatedFile, applicationDF, environmentFile
 	return steps(
 		func() error { return card.WriteHeader(acos6.HeaderID, []byte(mark)) },
 		func() error { return card.WriteFlags(flags) },
+		func() error { return card.WriteHeader(acos6.HeaderNumbering, []byte{countFromOne}) },
 		func() error {
 			return card.Create(acos6.File{Type: acos6.MasterFile, ID: acos6.MF, SAC: acos6.Sealed(acos6.Never, acos6.Never)})
 		},

@@ -1,12 +1,14 @@
 package keyset
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"slices"
 
 	"samdesk/domain/acos6"
+	"samdesk/domain/apdu"
 )
 
 // Setup is what a SAM is to become.
@@ -55,7 +57,7 @@ func (s *SAM) setUp(setup Setup, r rules, random io.Reader) error {
 	chip := s.Chip.Card
 	s.State, s.Template, s.Set, s.Banks = Unfinished, setup.Template, vault.set, [2]Bank{}
 	err = steps(
-		chip.Clear,
+		func() error { return erase(chip) },
 		func() error { return createRoot(chip, samMark, r.flags, acos6.File{SAC: r.df, SAE: r.commands}) },
 		func() error { return createInternal(chip, pinFile, pinRecordSize, r.pins, pinRecord(pin)) },
 		func() error { return createInternal(chip, keyFile, keyRecordSize, r.keys, records...) },
@@ -82,7 +84,7 @@ func pinRecord(value []byte) []byte {
 }
 
 func masterRecord(key acos6.Reference, value []byte) []byte {
-	return acos6.KeyRecord(key, acos6.InternalKey, acos6.Unlimited, 0, value)
+	return acos6.KeyRecord(key, acos6.KeyInternal, acos6.Unlimited, 0, value)
 }
 
 // initialKeys gives every slot a record, since Set Key only replaces values.
@@ -90,10 +92,10 @@ func masterRecord(key acos6.Reference, value []byte) []byte {
 func initialKeys(t Template, own pair, random io.Reader) ([][]byte, error) {
 	records := [][]byte{
 		masterRecord(ownCardKey, own.card.Bytes()),
-		acos6.KeyRecord(ownTerminalKey, acos6.External, 0, keyTries, own.terminal.Bytes()),
+		acos6.KeyRecord(ownTerminalKey, acos6.KeyExternal, 0, keyTries, own.terminal.Bytes()),
 	}
 	for _, key := range t.slots()[len(records):] {
-		value, err := acos6.Draw(random, acos6.KeySize)
+		value, err := draw(random, acos6.KeySize)
 		if err != nil {
 			return nil, err
 		}
@@ -160,15 +162,25 @@ func (s *SAM) Clear() error {
 	if s.Fused {
 		return fmt.Errorf("SAM %X has its fuse blown, and can never be cleared", s.Serial)
 	}
-	if err := steps(s.Chip.Clear, s.Chip.Reset); err != nil {
+	if err := erase(s.Chip.Card); err != nil {
 		return err
 	}
-	blank, err := s.Chip.Blank()
-	if err == nil && !blank {
-		return errors.New("the SAM accepted Clear Card, but still has its files")
+	s.State, s.Template, s.Set, s.Banks = Blank, "", ID{}, [2]Bank{}
+	return nil
+}
+
+// erase goes by what the chip is afterwards, not by its answer: 6.20 promises
+// Clear Card only once there is an MF, so a blank chip may refuse it.
+func erase(chip acos6.Card) error {
+	refusal := chip.Clear()
+	if _, refused := apdu.StatusOf(refusal); refusal != nil && !refused {
+		return refusal
 	}
-	if err == nil {
-		s.State, s.Template, s.Set, s.Banks = Blank, "", ID{}, [2]Bank{}
+	if err := chip.Reset(); err != nil {
+		return err
 	}
-	return err
+	if blank, err := chip.Blank(); blank || err != nil {
+		return err
+	}
+	return cmp.Or(refusal, errors.New("the chip accepted Clear Card, but still has its files"))
 }

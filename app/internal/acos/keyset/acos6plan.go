@@ -37,7 +37,7 @@ func (ACOS6Plan) Kind() Kind { return ACOS6 }
 // issue starts an unfinished card afresh: its fuse is blown last of all.
 func (p ACOS6Plan) issue(j job, label Label) error {
 	c, _ := j.chip.(*acos6Card)
-	work := []func() error{j.begin, c.Clear, func() error { return p.write(j, c, label) }}
+	work := []func() error{j.begin, func() error { return erase(c.Card) }, func() error { return p.write(j, c, label) }}
 	switch {
 	case j.State == InService:
 		g := j.Label.Generation
@@ -55,7 +55,7 @@ func (p ACOS6Plan) issue(j job, label Label) error {
 // injects the lasting ones, which so never pass the host.
 func (p ACOS6Plan) write(j job, c *acos6Card, label Label) error {
 	g := label.Next
-	occasion, err := acos6.Draw(j.random, acos6.BlockSize)
+	occasion, err := draw(j.random, acos6.BlockSize)
 	if err != nil {
 		return err
 	}
@@ -103,7 +103,7 @@ func cardKeyRecords(j job, masters acos6.Pair, occasion []byte) ([][]byte, error
 	for _, key := range []acos6.Reference{
 		mainPair.Card, mainPair.Terminal, standbyPair.Card, standbyPair.Terminal, firstSpare, secondSpare, application1Key, application2Key,
 	} {
-		value, err := acos6.Draw(j.random, acos6.KeySize)
+		value, err := draw(j.random, acos6.KeySize)
 		if master, opens := map[acos6.Reference]acos6.Reference{mainPair.Card: masters.Card, mainPair.Terminal: masters.Terminal}[key]; opens {
 			derived, failure := j.sam.Chip.GenerateKey(master, occasion)
 			value, err = derived.Bytes(), failure
@@ -111,9 +111,9 @@ func cardKeyRecords(j job, masters acos6.Pair, occasion []byte) ([][]byte, error
 		if err != nil {
 			return nil, err
 		}
-		kind := acos6.InternalKey | acos6.External
+		kind := acos6.KeyInternal | acos6.KeyExternal
 		if key == mainPair.Card || key == standbyPair.Card {
-			kind = acos6.InternalKey
+			kind = acos6.KeyInternal
 		}
 		records = append(records, acos6.KeyRecord(key, kind, acos6.Unlimited, keyTries, value))
 	}

@@ -139,7 +139,7 @@ func newVaultSource(roots Roots, random io.Reader) (*vaultSource, error) {
 	return &vaultSource{roots: roots, random: random, set: set, banks: banks}, err
 }
 
-func (v *vaultSource) draw(n int) ([]byte, error) { return acos6.Draw(v.random, n) }
+func (v *vaultSource) draw(n int) ([]byte, error) { return draw(v.random, n) }
 
 func (v *vaultSource) open(target *SAM) error {
 	own, err := v.roots.transportKeys(target.Serial)
@@ -192,7 +192,7 @@ type samSource struct {
 	random io.Reader
 }
 
-func (m samSource) draw(n int) ([]byte, error) { return acos6.Draw(m.random, n) }
+func (m samSource) draw(n int) ([]byte, error) { return draw(m.random, n) }
 
 func (m samSource) open(target *SAM) error {
 	masters := acos6.Pair{Card: transportCardMaster, Terminal: transportTerminalMaster}

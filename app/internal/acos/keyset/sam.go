@@ -32,6 +32,8 @@ var (
 	ErrOtherSet = errors.New("it belongs to another key set")
 	// ErrOtherRow is an unfinished card that is past being written again.
 	ErrOtherRow = errors.New("the card was all but finished for another row, and can be finished only for that")
+	// ErrOtherCode comes with the refusal of a card that is [Card.BetweenCodes].
+	ErrOtherCode = errors.New("the card was pulled out while its issuer code changed, and should have the other of the two")
 )
 
 const (

@@ -10,6 +10,7 @@ package keyset
 import (
 	"errors"
 	"fmt"
+	"io"
 	"slices"
 
 	"samdesk/domain/acos6"
@@ -121,6 +122,14 @@ func (r Roots) master(p Purpose, g Generation) (keys.Secret, error) {
 		return keys.Secret{}, fmt.Errorf("generation %d is not in use", g)
 	}
 	return derive(root, fmt.Sprintf("SD-KEY%02d", p.index()+1))
+}
+
+func draw(random io.Reader, n int) ([]byte, error) {
+	out := make([]byte, n)
+	if _, err := io.ReadFull(random, out); err != nil {
+		return nil, fmt.Errorf("draw random bytes: %w", err)
+	}
+	return out, nil
 }
 
 // pair is a card key and a terminal key.

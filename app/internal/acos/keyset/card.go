@@ -94,6 +94,8 @@ type Card struct {
 	Serial []byte
 	State  State
 	Label  Label
+	// OldCode has a card that is [Card.BetweenCodes] sent the old code, not the new.
+	OldCode bool
 
 	chip chip
 }

@@ -121,20 +121,24 @@ func (c *acos3Card) submit(sam *SAM, code acos3.Code, g Generation) error {
 	return c.Submit(code, value)
 }
 
-// enter submits the issuer code that the label calls for. The code and the
-// label cannot change in one command, so a card pulled between the two has one
-// of two known codes. Only then is a second one sent: the first costs one try
-// in eight, which the second restores.
+// enter submits the issuer code that the label calls for, once. The code and
+// the label cannot change in one command, and nothing that can be read tells
+// which of two codes a card pulled between them has.
 func (c *acos3Card) enter(j job) error {
-	if j.Label.stage != stageSwitching {
-		return c.submit(j.sam, acos3.IssuerCode, j.Label.Generation)
+	g := j.Label.Generation
+	if j.BetweenCodes() && !j.OldCode {
+		g = j.Label.Next
 	}
-	err := c.submit(j.sam, acos3.IssuerCode, j.Label.Next)
-	if left, wrong := apdu.TriesLeft(err); wrong && left > 0 {
-		return c.submit(j.sam, acos3.IssuerCode, j.Label.Generation)
+	err := c.submit(j.sam, acos3.IssuerCode, g)
+	if left, wrong := apdu.TriesLeft(err); wrong && left > 0 && j.BetweenCodes() {
+		return fmt.Errorf("%w: %w", ErrOtherCode, err)
 	}
 	return err
 }
+
+// BetweenCodes reports whether the card is an ACOS3 that was pulled while its
+// issuer code changed.
+func (c *Card) BetweenCodes() bool { return c.Kind == ACOS3 && c.Label.stage == stageSwitching }
 
 // writeKeys writes all that derives from a generation, but the issuer code.
 func (c *acos3Card) writeKeys(sam *SAM, g Generation) error {
@@ -187,11 +191,16 @@ func (c *acos3Card) prove(j job, g, issuer Generation) (*acos3.Link, error) {
 // switchCode replaces the issuer code, proves it, and finishes the label.
 func (c *acos3Card) switchCode(j job) error {
 	g := j.Label.target()
+	// The SAM's part comes first, so that only the card can leave between the codes.
+	code, err := c.code(j.sam, acos3.IssuerCode, g)
+	if err != nil {
+		return err
+	}
 	return steps(
 		func() error { return j.relabel(j.Label.at(stageSwitching, g), c.writeLabel) },
-		func() error { return c.writeCode(j.sam, acos3.IssuerCode, g) },
+		func() error { return c.WriteCode(acos3.IssuerCode, code) },
 		c.Reset,
-		func() error { return c.submit(j.sam, acos3.IssuerCode, g) },
+		func() error { return c.Submit(acos3.IssuerCode, code) },
 		func() error { return j.relabel(j.Label.finished(), c.writeLabel) },
 	)
 }
