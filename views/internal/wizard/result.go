@@ -95,6 +95,9 @@ func (w *wizard) failed(stage int, err error, p *progress) {
 		failure.onward = nil
 	case errors.Is(err, app.ErrLastTry):
 		failure.body = append(failure.body, w.lastTry(retry))
+	case strings.HasPrefix(app.Explain(err).Status, "63"):
+		// The same wrong PIN or key would only cost another try.
+		failure.onward = []fyne.CanvasObject{back}
 	case errors.Is(err, readers.ErrNoCard):
 		failure.body, failure.focus = append(failure.body, w.cardHelp()), retry.As(ui.Primary)
 		failure.keys.Enter = retry.OnTapped

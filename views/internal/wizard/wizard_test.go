@@ -200,6 +200,13 @@ func TestAProblemSaysWhatHappenedThenTheCardThenTheAdviceThenTheStatus(t *testin
 	}
 }
 
+func TestAWrongPINIsNotOfferedAgain(t *testing.T) {
+	d, _ := open(t, apptest.New(t), app.Job{Do: func(*app.Run) (app.Result, error) { return app.Result{}, apdu.Status(0x63C2) }}, nil)
+	if d.See("Status word 63C2"); d.Shows("Try again") {
+		t.Error("one press would spend another try")
+	}
+}
+
 func TestTheLastTryIsSpentOnlyAfterAsking(t *testing.T) {
 	d, _ := open(t, apptest.New(t), app.Job{Do: func(r *app.Run) (app.Result, error) {
 		if !r.LastTry {
