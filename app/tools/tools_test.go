@@ -14,6 +14,7 @@ import (
 	"samdesk/app/readers"
 	"samdesk/app/readers/pcsctest"
 	"samdesk/app/tools"
+	"samdesk/domain/acos6/sim"
 	"samdesk/domain/apdu"
 	"samdesk/domain/testkit"
 	"samdesk/domain/twin"
@@ -89,6 +90,16 @@ func TestScriptShowsNoSecret(t *testing.T) {
 	if last := d.History()[len(d.History())-1]; last.Kind != "tools.script" || last.Outcome != app.Failed {
 		t.Errorf("history ends with %v", last)
 	}
+}
+
+func TestAnACOSChipsCommandsAreNamed(t *testing.T) {
+	d, _ := desk(t)
+	d.Insert(apptest.Card, sim.NewSAM(testkit.Random(1)))
+	exchanges := apptest.Decode[[]tools.Exchange](t, d.Run("script", script(d, "80 14 06 00 08\n80 88 00 81 08 "+secret)))
+	if got := exchanges[0].Answer + " " + exchanges[1].Name; got != "41 43 4F 53 06 04 07 40 9000 GENERATE KEY" {
+		t.Errorf("got %s", got)
+	}
+	d.NeverShown(secret[:12], "C1 C2")
 }
 
 func TestScriptStopsBeforeItCanDoHarm(t *testing.T) {
