@@ -65,14 +65,18 @@ func TestFilesThroughTheirLives(t *testing.T) {
 }
 
 func TestRulesReadAsTheManualExplainsThem(t *testing.T) {
-	for want, got := range map[string][]string{
+	for want, got := range map[string][]acos6.Rule{
 		"delete child: SE 2|create DF: never|deactivate: never|activate: SE 4|terminate: SE 3|delete: SE 2": acos6.SAC(hex("7D020304FFFF02")).Describe(acos6.DedicatedFile),
-		"read: SM-MAC|update: SE 1 with SM-ENC":         acos6.SAC(hex("035140")).Describe(acos6.Transparent),
-		"instruction 22, P1 F2: never":                  acos6.SAE(hex("860222F29700")).Describe(),
-		"instruction 22: 81 (PIN)":                      acos6.SAE(hex("840122A406830181950108")).Describe(),
-		"DIVERSIFY: SE 1 or SE 2|ENCRYPT, P2 00: never": acos6.SAE{}.Require(acos6.InsDiversify, 1, 2).ForbidP2(acos6.InsEncrypt, 0).Describe(),
+		"read: SM-MAC|update: SE 1 with SM-ENC":             acos6.SAC(hex("035140")).Describe(acos6.Transparent),
+		"instruction 22 with P1 F2: never":                  acos6.SAE(hex("860222F29700")).Describe(),
+		"instruction 22: 81 (PIN)":                          acos6.SAE(hex("840122A406830181950108")).Describe(),
+		"DIVERSIFY: SE 1 or SE 2|ENCRYPT with P2 00: never": acos6.SAE{}.Require(acos6.InsDiversify, 1, 2).ForbidP2(acos6.InsEncrypt, 0).Describe(),
 	} {
-		if strings.Join(got, "|") != want {
+		var lines []string
+		for _, rule := range got {
+			lines = append(lines, rule.Action+": "+rule.Condition)
+		}
+		if strings.Join(lines, "|") != want {
 			t.Errorf("got %q, want %q", got, want)
 		}
 	}

@@ -57,20 +57,23 @@ func Sealed(read, update Condition) SAC {
 	return SAC{allButActivate, never, never, never, never, byte(update), byte(read)}
 }
 
-// Describe lists the actions that are not free, for a file of the given type.
-func (s SAC) Describe(t FileType) []string {
+// Rule is one access rule in words.
+type Rule struct{ Action, Condition string }
+
+// Describe lists the actions that have a condition, for a file of the given type.
+func (s SAC) Describe(t FileType) []Rule {
 	actions := []string{"read", "update", "", "deactivate", "activate", "terminate", "delete"}
 	if t.IsDF() {
 		copy(actions, []string{"delete child", "create EF", "create DF"})
 	}
-	var rules []string
+	var rules []Rule
 	next := 1
 	for bit := len(actions) - 1; bit >= 0 && next < len(s); bit-- {
 		if s[0]&(1<<bit) == 0 {
 			continue
 		}
 		if actions[bit] != "" {
-			rules = append([]string{actions[bit] + ": " + Condition(s[next]).String()}, rules...)
+			rules = append([]Rule{{actions[bit], Condition(s[next]).String()}}, rules...)
 		}
 		next++
 	}
@@ -122,18 +125,19 @@ func (s SAE) Require(ins byte, conditions ...Condition) SAE {
 }
 
 // Describe lists the rules.
-func (s SAE) Describe() []string {
+func (s SAE) Describe() []Rule {
 	objects, err := tlv.Parse(s)
 	if err != nil {
-		return []string{fmt.Sprintf("unreadable rules %X", []byte(s))}
+		return []Rule{{fmt.Sprintf("%X", []byte(s)), "unreadable rules"}}
 	}
-	var rules []string
+	var rules []Rule
 	for _, object := range objects {
 		switch {
 		case object.Tag&^0x0F == 0x80:
-			rules = append(rules, describeMode(object)+":")
+			rules = append(rules, Rule{Action: describeMode(object)})
 		case len(rules) > 0:
-			rules[len(rules)-1] += " " + describeCondition(object)
+			last := &rules[len(rules)-1]
+			last.Condition = strings.TrimSpace(last.Condition + " " + describeCondition(object))
 		}
 	}
 	return rules
@@ -152,7 +156,7 @@ func describeMode(mode tlv.Object) string {
 		}
 		parts, value = append(parts, part), value[1:]
 	}
-	return strings.Join(parts, ", ")
+	return strings.Join(parts, " with ")
 }
 
 func describeCondition(o tlv.Object) string {

@@ -104,7 +104,7 @@ func planLock(r *app.Run) (*app.Plan, error) {
 		if !sam.Fused {
 			plan.Summary = fmt.Sprintf("The SAM has passed all %d checks. Once it is locked, its keys can still be rotated and its PIN changed.", len(findings))
 			plan.Button, plan.Sensitive = "Blow the fuse", true
-			plan.Confirm(fmt.Sprintf("The fuse of %s is blown. It keeps the %s template and the key set %s for ever, and can never be cleared.", samName(sam), sam.Template, set.Name))
+			plan.Confirm(fmt.Sprintf("The fuse of %s will be blown. It then keeps the %s template and the key set %s for ever, and can never be cleared.", samName(sam), sam.Template, set.Name))
 		}
 		return err
 	})

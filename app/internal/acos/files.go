@@ -3,6 +3,7 @@ package acos
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"samdesk/app"
@@ -50,13 +51,36 @@ func showFiles(r *app.Run, chip acos6.Card) (app.Result, error) {
 	if err == nil {
 		result.Facts = sighting.Facts
 	}
-	if ours {
-		result.AddFact("SE 1", "the PIN")
-		result.AddFact("SE 2", "a SAM's transport key, or a card's manage key")
-	}
 	result.Tree, _ = branch(nodes, 0, ours)
-	result.JSON = app.JSON(result.Tree)
+	result.JSON = app.JSON(summariseFiles(nodes))
 	return result, nil
+}
+
+// fileSummary is a file's header in a result's JSON. Bytes are in hex.
+type fileSummary struct {
+	Path       string `json:"path"`
+	Type       string `json:"type"`
+	Name       string `json:"name,omitempty"`
+	SFI        byte   `json:"sfi"`
+	Life       string `json:"life_cycle"`
+	Size       uint16 `json:"size,omitempty"`
+	RecordSize byte   `json:"record_size,omitempty"`
+	Records    byte   `json:"records,omitempty"`
+	SAC        string `json:"sac"`
+	SAE        string `json:"sae,omitempty"`
+}
+
+func summariseFiles(nodes []acos6.Node) []fileSummary {
+	var path []string
+	files := make([]fileSummary, len(nodes))
+	for i, n := range nodes {
+		path = append(path[:n.Depth], n.ID.String())
+		files[i] = fileSummary{
+			Path: strings.Join(path, "/"), Type: n.Type.String(), Name: fmt.Sprintf("%X", n.Name), SFI: n.SFI, Life: fmt.Sprintf("%02X", byte(n.Life)),
+			Size: n.Size, RecordSize: n.RecordSize, Records: n.Records, SAC: fmt.Sprintf("%X", n.SAC), SAE: fmt.Sprintf("%X", n.SAE),
+		}
+	}
+	return files
 }
 
 // branch decodes the leading files of one depth, and returns the rest.
@@ -88,18 +112,30 @@ func describeFile(f acos6.File, ours bool) app.Node {
 		parts = append(parts, fmt.Sprintf("SFI %d", f.SFI))
 	}
 	node.Value = strings.Join(append(parts, f.Life.String()), ", ")
-	for _, group := range []struct {
-		label string
-		rules []string
-	}{{"Access", f.SAC.Describe(f.Type)}, {"Commands", f.SAE.Describe()}} {
-		rules := app.Node{Label: group.label}
-		for _, rule := range group.rules {
-			action, condition, _ := strings.Cut(rule, ": ")
-			rules.Children = append(rules.Children, app.Node{Label: action, Value: condition})
+	node.Children = describeRules(slices.Concat(f.SAC.Describe(f.Type), f.SAE.Describe()), ours)
+	return node
+}
+
+// ourEnvironments are the security environments of Samdesk's layout.
+var ourEnvironments = strings.NewReplacer(
+	"SE 1", "PIN", "SE 2", "managing key", "SE 3", "application-1 key", "SE 4", "application-2 key", "with SM-ENC", "and encryption")
+
+// describeRules gives each condition one line, with the actions that need it.
+func describeRules(rules []acos6.Rule, ours bool) []app.Node {
+	var lines []app.Node
+	for _, rule := range rules {
+		label := rule.Condition
+		if ours {
+			label = ourEnvironments.Replace(label)
 		}
-		if len(rules.Children) > 0 {
-			node.Children = append(node.Children, rules)
+		if label != acos6.Always.String() && label != acos6.Never.String() {
+			label = "with " + label
+		}
+		if i := slices.IndexFunc(lines, func(n app.Node) bool { return n.Label == label }); i >= 0 {
+			lines[i].Value += ", " + rule.Action
+		} else {
+			lines = append(lines, app.Node{Label: label, Value: rule.Action})
 		}
 	}
-	return node
+	return lines
 }

@@ -31,7 +31,7 @@ func expectField() app.Field {
 func cardField(label, help string) app.Field {
 	return app.Field{Name: "reader", Label: label, Help: help, Kind: app.CardReader, Check: func(reader string, in app.Values) error {
 		if reader == in["sam"] {
-			return errors.New("this job needs two readers, and the SAM is in this one")
+			return errors.New("this job needs two readers: choose another one here, or for the SAM above")
 		}
 		return nil
 	}}

@@ -77,7 +77,8 @@ func planUnblock(r *app.Run) (*app.Plan, error) {
 		if set, err = setOf(r.Desk, sam); err == nil {
 			roots, err = set.roots(r.Desk)
 		}
-		plan.Facts = samFacts(set, sam)
+		// A master SAM's PIN is as good as the keys themselves.
+		plan.Facts, plan.Sensitive = samFacts(set, sam), sam.Template == keyset.Master
 		return err
 	})
 	plan.Do = func() (result app.Result, err error) {

@@ -108,8 +108,8 @@ func planRetire(r *app.Run, set keySet) (*app.Plan, error) {
 	plan.AddFact("Cards that still need it", fmt.Sprint(len(cards)))
 	if len(sams)+len(cards) > 0 {
 		plan.Table = dependantTable(sams, cards)
-		plan.Confirm(fmt.Sprintf("%s and %s will stop working (`samdesk acos status %s` lists them). A card that is not re-keyed first cannot spend its balance.",
-			app.Count(len(sams), "SAM"), app.Count(len(cards), "card"), set.Name))
+		plan.Confirm(fmt.Sprintf("%s and %s will stop working. A card that is not re-keyed first cannot spend its balance.",
+			app.Count(len(sams), "SAM"), app.Count(len(cards), "card")))
 	}
 	set.Oldest = set.Newest
 	plan.Do = func() (app.Result, error) {

@@ -89,6 +89,15 @@ func TestARotationOverSeveralDays(t *testing.T) {
 	d.NeverShown(samPIN, holderPIN, rootKey[:16])
 }
 
+func TestARotationWithoutAMasterSAMBeginsWithOne(t *testing.T) {
+	d := newDesk(t)
+	d.newSAM(keyset.TopUp)
+	next := d.do("acos rotate").Next[0]
+	want(t, "the next step", next.Command+" "+next.Values["template"], "acos setup master")
+	d.newSAM(keyset.Master)
+	want(t, "the step after", d.do("acos status").Next[0].Command, "acos inject")
+}
+
 func TestAGenerationFromACeremonyIsAdopted(t *testing.T) {
 	d := newDesk(t)
 	d.fails("acos create", "already has a key set", "name", "transit")

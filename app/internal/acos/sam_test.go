@@ -37,8 +37,21 @@ func TestASAMsLife(t *testing.T) {
 	d.fails("acos clear", "locked")
 	d.fails("acos setup", "never", "template", "master", "new-pin", samPIN)
 	wantIn(t, fmt.Sprint(d.do("acos check", "sam-pin", "").Table), "Refuses Generate Key", "Refuses Get Key for a master key")
-	wantIn(t, fmt.Sprint(d.do("acos files").Tree), "5D02 keys", "GENERATE KEY never", "read never")
+	files := d.do("acos files")
+	wantIn(t, fmt.Sprint(files.Tree), "5D02 keys", "delete, GENERATE KEY", "{never read, deactivate", "{with PIN or managing key DIVERSIFY")
+	want(t, "the key file", apptest.Decode[[]fileSummary](t, files)[3],
+		fileSummary{Path: "3F00/5D00/5D02", Type: "internal", SFI: 2, Life: "05", RecordSize: 22, Records: 12, SAC: "6FFFFFFFFF02FF"})
 	d.NeverShown(samPIN, fmt.Sprintf("%X", samPIN), rootKey[:16])
+}
+
+func TestOneAdministratorAloneGetsNoMasterKey(t *testing.T) {
+	d := newDesk(t)
+	d.use(d.blank("acos6-sam"), nil)
+	want(t, "a set-up", d.Plan("acos setup", d.values("template", "top-up", "new-pin", samPIN)).Sensitive, true)
+	for template, sensitive := range map[keyset.Template]bool{keyset.Master: true, keyset.TopUp: false} {
+		d.newSAM(template)
+		want(t, "a new PIN for "+string(template), d.Plan("acos unblock", d.values("new-pin", samPIN)).Sensitive, sensitive)
+	}
 }
 
 func TestASAMThatFailsItsCheckIsNotLocked(t *testing.T) {

@@ -100,7 +100,7 @@ func (s keySet) roots(d *app.Desk) (keyset.Roots, error) {
 
 func setField(positional bool) app.Field {
 	return app.Field{
-		Name: "key-set", Label: "Key set", Help: "One that `acos create` has made.", Kind: app.OneOf, Positional: positional,
+		Name: "key-set", Label: "Key set", Help: "The keys that a family of SAMs and cards shares.", Kind: app.OneOf, Positional: positional,
 		Choices: func(d *app.Desk, _ app.Values) ([]app.Choice, error) {
 			sets, err := allSets(d)
 			choices := make([]app.Choice, len(sets))

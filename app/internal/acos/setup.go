@@ -17,11 +17,13 @@ var templateTitles = map[keyset.Template]string{
 }
 
 var templateRefusals = map[keyset.Template]string{
-	keyset.Master:    "reading keys, Generate Key, Encrypt and Decrypt",
-	keyset.Issuing:   "reading keys, and Get Key for a master key",
-	keyset.TopUp:     "reading keys, Generate Key and Get Key",
-	keyset.DebitOnly: "reading keys, Generate Key and Get Key",
+	keyset.Master:    "to have its keys read, to show a card's key (Generate Key), and to encrypt or decrypt",
+	keyset.Issuing:   "to have its keys read, and to pass a master key to another chip (Get Key)",
+	keyset.TopUp:     tillRefusals,
+	keyset.DebitOnly: tillRefusals,
 }
+
+const tillRefusals = "to have its keys read, and to give any key out (Generate Key, Get Key)"
 
 func purposeNames(purposes []keyset.Purpose) string {
 	names := make([]string, len(purposes))
@@ -84,6 +86,8 @@ func planSetup(r *app.Run) (*app.Plan, error) {
 	plan := &app.Plan{
 		Summary: fmt.Sprintf("The SAM will be set up as %s, and checked. Its fuse stays whole, so this can be undone; lock it afterwards.", setup.Template),
 		Assumes: []app.Assumption{assumeRules}, Button: "Set up the SAM",
+		// Master keys leave the vault as in an export, and the chip may be a virtual one.
+		Sensitive: true,
 	}
 	again, err := review(r, func(sam *keyset.SAM) error {
 		plan.AddFact("SAM", serialOf(sam)+", revision "+sam.Revision)
@@ -162,7 +166,7 @@ func clearJob() app.Job {
 }
 
 func planClear(r *app.Run) (*app.Plan, error) {
-	plan := &app.Plan{Summary: "Clear Card will make the SAM blank again.", Button: "Clear the SAM", Sensitive: true}
+	plan := &app.Plan{Summary: "The SAM will be blank again, and can be set up for any job.", Button: "Clear the SAM", Sensitive: true}
 	again, err := review(r, func(sam *keyset.SAM) error {
 		if sam.Fused {
 			return fmt.Errorf("%s is locked, and can never be cleared", samName(sam))
@@ -170,9 +174,9 @@ func planClear(r *app.Run) (*app.Plan, error) {
 		set, known, err := setWithID(r.Desk, sam.Set)
 		plan.Facts = samFacts(set, sam)
 		if sam.State == keyset.Foreign || (sam.State == keyset.InService && !known) {
-			plan.Confirm("Every file and key on the SAM is erased, and this vault has no copy of them.")
+			plan.Confirm("Every file and key on the SAM will be erased, and this vault has no copy of them.")
 		} else {
-			plan.Irreversible = []app.Irreversible{{What: "Every file and key on the SAM is erased.", Implied: true}}
+			plan.Irreversible = []app.Irreversible{{What: "Every file and key on the SAM will be erased.", Implied: true}}
 		}
 		return err
 	})

@@ -96,6 +96,11 @@ func (s standing) next() []app.Action {
 	switch behind := s.behind(); {
 	case len(s.sams) == 0:
 		return []app.Action{s.action("Set up a SAM", "acos setup")}
+	case len(behind) > 0 && s.sams[0].Role != string(keyset.Master):
+		// The others take new keys only from a master, which would be listed first.
+		first := s.action("Set up a master SAM", "acos setup")
+		first.Values["template"] = string(keyset.Master)
+		return []app.Action{first}
 	case len(behind) > 0:
 		return []app.Action{updateAction(keyset.Template(behind[0].Role), "")}
 	case s.rotating() && s.oldCards() > 0:

@@ -70,11 +70,16 @@ func (c *checker) works(claim string, action func() error) {
 func (c *checker) refuses(what string, action func() error) {
 	finding := Finding{Claim: "Refuses " + what, Seen: "it was allowed"}
 	if status, refused := apdu.StatusOf(c.try(action)); refused {
-		// A SAM that asks for another length has not said that it would refuse.
-		const wrongLength = 0x6C
-		finding.OK, finding.Seen = status.SW1() != wrongLength, "status "+status.Hex()
+		finding.OK, finding.Seen = !besideThePoint(status), "status "+status.Hex()
 	}
 	c.findings = append(c.findings, finding)
+}
+
+// besideThePoint is true of a status that faults a command's length, its turn
+// or its secure messaging. The SAM has then not said that a rule forbids it.
+func besideThePoint(status apdu.Status) bool {
+	const otherLength, smMissing, smWrong = 0x6C, 0x6987, 0x6988
+	return status.SW1() == otherLength || slices.Contains([]apdu.Status{apdu.WrongLength, apdu.WrongState, smMissing, smWrong}, status)
 }
 
 var probe = []byte("SD-CHECK")

@@ -49,6 +49,31 @@ func TestCheckFindsEachBrokenRule(t *testing.T) {
 	}
 }
 
+// evasive answers one instruction with a fixed status.
+type evasive struct {
+	apdu.Card
+	ins    byte
+	status apdu.Status
+}
+
+func (e evasive) Transmit(command []byte) ([]byte, error) {
+	if command[1] == e.ins {
+		return apdu.Response{Status: e.status}.Encode(), nil
+	}
+	return e.Card.Transmit(command)
+}
+
+func TestOnlyARuleCountsAsARefusal(t *testing.T) {
+	const getKey = 0xCA
+	d := newDesk(t)
+	chip := d.newSAM(TopUp, 1)
+	for status, want := range map[apdu.Status]int{apdu.NotAuthorised: 0, apdu.WrongState: 2, apdu.WrongLength: 2} {
+		if failed := d.failures(evasive{chip, getKey, status}, 1); len(failed) != want {
+			t.Errorf("status %s: %q", status.Hex(), failed)
+		}
+	}
+}
+
 func TestPINChangeAndReset(t *testing.T) {
 	d := newDesk(t)
 	chip := d.newSAM(DebitOnly, 1)
