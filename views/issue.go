@@ -120,7 +120,7 @@ func (s *issueScreen) products(products []product.Saved) fyne.CanvasObject {
 		list.Add(ui.Pad(10, ui.GapLarge, ui.Beside(ui.Gap, ui.Row(ui.Medallion(ui.Info, assets.Card, 36)),
 			ui.Grow(ui.Spaced(0, ui.Strong(saved.Name), ui.Caption(s.kindTitle(saved.Kind)))), ui.Row(s.editButton("Edit", saved), start))))
 	}
-	return ui.Column(ui.Surface(list), ui.Row(design, add))
+	return ui.Column(ui.Row(ui.Grow(ui.Muted("A product describes one kind of card.")), design, add), ui.Surface(list))
 }
 
 func (s *issueScreen) kindTitle(name string) string {
