@@ -60,12 +60,15 @@ func TestANewcomerIssuesThreeCardsByKeyboardAlone(t *testing.T) {
 }
 
 // startBatch goes through the wizard's steps as far as the review.
-func (w trial) startBatch(list string) {
+func (w trial) startBatch(t *testing.T, list string) {
+	t.Helper()
 	w.Press("Issue cards")
 	w.Press("Start a batch")
 	w.Choose("Product", "Staff card")
 	w.Press("Next")
-	w.See("Every row is checked")
+	if w.See("Sample: staff.csv"); w.Shows("Sample: purses.csv") {
+		t.Error("another product's list is offered")
+	}
 	w.Choose("", "Another file…")
 	w.enterText(list)
 	w.See("Several readers share the batch.")
@@ -82,7 +85,7 @@ func TestABadListIsRefusedWithItsRowsAndBackKeepsTheAnswers(t *testing.T) {
 	if err := os.WriteFile(list, regexp.MustCompile(`999901\d+29`).ReplaceAll(sample, []byte("9.99901E+15")), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	w.startBatch(list)
+	w.startBatch(t, list)
 	w.See("spreadsheet")
 	w.Fits("issue-refused")
 	w.Key(fyne.KeyEscape)
@@ -96,7 +99,7 @@ func TestABadListIsRefusedWithItsRowsAndBackKeepsTheAnswers(t *testing.T) {
 
 func TestACardPulledFromTheTrayHoldsItsRowUntilDecided(t *testing.T) {
 	w := openTraining(t, "issuer")
-	w.startBatch(filepath.Join(w.tray.Files(), "staff.csv"))
+	w.startBatch(t, filepath.Join(w.tray.Files(), "staff.csv"))
 	w.Press("Issue 3 cards")
 	w.See(insertBlank)
 	w.Press("Card tray")

@@ -10,7 +10,6 @@ import (
 	"fyne.io/fyne/v2"
 
 	"samdesk/app"
-	"samdesk/app/product"
 	"samdesk/assets"
 	"samdesk/views/internal/screen"
 	"samdesk/views/internal/ui"
@@ -46,19 +45,6 @@ func (w *wizard) review(lastTry bool) {
 			w.carry(run, plan, app.Consent{}, p)
 		}
 	})
-}
-
-// blankFor returns the kind of virtual card that a training batch is issued on,
-// which is named as its profile's kind is.
-func blankFor(run *app.Run) string {
-	if !run.Training || run.Job.Command != "issue" {
-		return ""
-	}
-	opened, err := product.Find(run.Desk, run.In["profile"])
-	if err != nil {
-		return ""
-	}
-	return opened.Document.Kind
 }
 
 // refused shows why there is no plan: beside the answer at fault, if there is one.

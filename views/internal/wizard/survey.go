@@ -3,8 +3,6 @@ package wizard
 import (
 	"context"
 	"maps"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 
@@ -103,7 +101,7 @@ func (w *wizard) examine(field app.Field, in app.Values) finding {
 	case field.Choices != nil:
 		f.choices, f.problem = field.Choices(w.Desk, in)
 	case field.Kind == app.InputFile && w.Samples != "":
-		f.choices = sampleChoices(w.Samples, field.Extensions)
+		f.choices = w.sampleChoices(field, in)
 	}
 	if field.Kind == app.OneOf && len(f.choices) == 1 && !field.Optional && in[field.Name] == "" {
 		in[field.Name] = f.choices[0].Value
@@ -145,16 +143,4 @@ func readerChoices(desk *app.Desk, chosen []string) (choices []app.Choice, troub
 		trouble = "No reader is connected. Plug one in and it will appear here."
 	}
 	return choices, trouble
-}
-
-// sampleChoices lists the training files of a type. They are a convenience, so
-// a folder that cannot be read offers none.
-func sampleChoices(folder string, extensions []string) (choices []app.Choice) {
-	files, _ := os.ReadDir(folder)
-	for _, file := range files {
-		if slices.Contains(extensions, filepath.Ext(file.Name())) {
-			choices = append(choices, app.Choice{Value: filepath.Join(folder, file.Name()), Label: "Sample: " + file.Name()})
-		}
-	}
-	return choices
 }
