@@ -22,8 +22,9 @@ import (
 // locked. The desk may be locked or not; tray is nil outside training. Run
 // must be called on the main goroutine.
 func Run(desk *app.Desk, tray *training.Tray) error {
-	fyneapp.SetMetadata(fyne.AppMetadata{ID: id, Name: "Samdesk", Icon: assets.WindowIcon(), Migrations: map[string]bool{"fyneDo": true}})
-	gui := fyneapp.NewWithID(id)
+	// Without an ID Fyne keeps no preferences file. Settings are in the vault.
+	fyneapp.SetMetadata(fyne.AppMetadata{Name: "Samdesk", Icon: assets.WindowIcon(), Migrations: map[string]bool{"fyneDo": true}})
+	gui := fyneapp.NewWithID("")
 	fyne.SetCurrentApp(stillApp{gui})
 	gui.Settings().SetTheme(assets.Theme(assets.System))
 	frame, err := openFrame(gui)
@@ -44,8 +45,6 @@ func Run(desk *app.Desk, tray *training.Tray) error {
 	w.bridge.Wait()
 	return errors.Join(err, w.desk.Lock())
 }
-
-const id = "app.samdesk"
 
 // stillApp turns Fyne's animations off. A fading cursor repaints the whole
 // window many times a second, all day at a till.
