@@ -23,7 +23,7 @@ type Guard struct {
 	// Left is the card's own count, if it has just given it.
 	Left *int
 	// Counts tells a failed authentication from other errors. Nil counts all
-	// but a removed or reset card.
+	// but an answer that never came.
 	Counts func(error) bool
 }
 
@@ -89,7 +89,7 @@ func (r *Run) Authenticate(g Guard, try func() error) error {
 	switch {
 	case err == nil && past.Count > 0:
 		return r.ForgetFailures(g)
-	case err == nil, errors.Is(err, apdu.ErrRemoved), errors.Is(err, apdu.ErrReset), g.Counts != nil && !g.Counts(err):
+	case err == nil, unanswered(err), g.Counts != nil && !g.Counts(err):
 		return err
 	}
 	return r.countFailure(g, past, err)

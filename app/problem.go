@@ -65,10 +65,15 @@ func (p *Problem) Is(target error) bool { return target == ErrInDoubt && p.Card 
 // AfterWrite says what became of a card when err ended a write to it: a
 // refusal leaves it changed as far as it got, a lost answer leaves it in doubt.
 func AfterWrite(err error) Change {
-	if errors.Is(err, apdu.ErrRemoved) || errors.Is(err, apdu.ErrReset) || errors.Is(err, ErrInDoubt) {
+	if unanswered(err) || errors.Is(err, ErrInDoubt) {
 		return MaybeChanged
 	}
 	return Changed
+}
+
+// unanswered reports whether an exchange ended without a word from the card.
+func unanswered(err error) bool {
+	return errors.Is(err, apdu.ErrRemoved) || errors.Is(err, apdu.ErrReset) || errors.Is(err, readers.ErrMute) || errors.Is(err, readers.ErrNoService)
 }
 
 // FieldError is a bad answer to one field. The command line exits with 2.

@@ -10,6 +10,7 @@ import (
 	"samdesk/app/apptest"
 	"samdesk/app/internal/acos/keyset"
 	"samdesk/app/issue"
+	"samdesk/app/readers"
 	"samdesk/domain/apdu"
 	"samdesk/domain/money"
 	"samdesk/domain/twin"
@@ -91,6 +92,30 @@ func TestSAMJobsPulledAtEveryCommand(t *testing.T) {
 				want(t, "unfinished", strings.Contains(d.notices(), "Unfinished"), false)
 			})
 		})
+	}
+}
+
+// silenced is a chip that takes its first write, and whose answer then fails.
+type silenced struct {
+	twin.Card
+	err error
+}
+
+func (s silenced) Transmit(command []byte) ([]byte, error) {
+	answer, err := s.Card.Transmit(command)
+	if command[1] == 0xD6 {
+		return nil, s.err
+	}
+	return answer, err
+}
+
+func TestAMuteChipOrAStoppedServiceLeavesAWriteInDoubt(t *testing.T) {
+	d := newDesk(t)
+	for _, cause := range []error{readers.ErrMute, readers.ErrNoService} {
+		d.use(silenced{d.blank("acos6-sam"), cause}, nil)
+		if _, err := d.Try("acos setup", d.values("template", "top-up", "new-pin", samPIN)); !errors.Is(err, app.ErrInDoubt) {
+			t.Error(err)
+		}
 	}
 }
 
