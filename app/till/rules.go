@@ -175,7 +175,9 @@ func (c Card) Allow(p Payment) (Payment, error) {
 	case c.Refusal != "":
 		return p, errors.New(c.Refusal)
 	case p.Type == purse.Credit && p.Source == purse.Revocation && !c.Offers(p.Source):
-		return p, fmt.Errorf("purse %s has nothing to revoke: that must be its last payment, a debit made at this desk, on a card that allows it", c.ID)
+		return p, fmt.Errorf("purse %s has nothing to revoke: that must be its last payment, a debit made at this desk, with a card and a SAM that allow it", c.ID)
+	case p.Type == purse.Credit && p.Source != purse.Revocation && len(c.Sources) == 0:
+		return p, fmt.Errorf("purse %s cannot be topped up here: this till's SAM is for debits only, or the card is not set up for it", c.ID)
 	case p.Type == purse.Credit && !c.Offers(p.Source):
 		return p, fmt.Errorf("purse %s is not set up for a %s", c.ID, strings.ToLower(Kind(p.Type, p.Source)))
 	}

@@ -100,7 +100,7 @@ func createJob() app.Job {
 		Summary: "Makes the keys that a family of ACOS6-SAMs and their cards share.", Example: "samdesk acos create transit",
 		Steps: []app.Step{{
 			Title: "Name",
-			Text:  "A key set is two keys of usage sam: NAME and NAME-transport. Those that the vault has already are used, and the others generated.",
+			Text:  "Samdesk generates the two keys of a set, NAME and NAME-transport. To use your own, first add them under Keys with the usage sam.",
 			Fields: []app.Field{{
 				Name: "name", Label: "Name", Help: "How profiles refer to the key set.", Positional: true,
 				Check: func(name string, _ app.Values) error {

@@ -41,7 +41,18 @@ func (p *acos3Product) OpenPurse(r *app.Run, slots till.Slots) (purse.Purse, err
 		return nil, errors.New(cardName(card) + " has no purse")
 	}
 	currency, err := money.LookupCurrency(fmt.Sprintf("%03d", card.Currency()))
-	return acos3.Purse{Link: link, Currency: currency, MaxDebit: p.maxDebit}, err
+	opened := acos3.Purse{Link: link, Currency: currency, MaxDebit: p.maxDebit}
+	if link.Masters.Account[acos3.RevokeKey] == 0 || !link.Card.Settings.Has(acos3.DebitRevocable) {
+		return irrevocable{opened, opened}, err
+	}
+	return opened, err
+}
+
+// irrevocable is no [purse.Revoker], so that the till offers no revocation
+// that the SAM or the card would refuse.
+type irrevocable struct {
+	purse.Purse
+	purse.Checker
 }
 
 // openLink joins an ACOS3 card to a till's SAM. It reads both labels before it

@@ -48,7 +48,9 @@ func (p Purse) Read() (purse.State, error) {
 	state := purse.State{
 		ID: fmt.Sprint(a.ID), Currency: p.Currency, Balance: a.Balance, MaxBalance: a.Maximum, MaxDebit: p.limit(a),
 		Counter: uint32(a.Counter), DebitNeedsPIN: p.Link.Card.Settings.Has(DebitNeedsPIN), Authenticated: true,
-		Sources: []purse.Source{purse.Cash},
+	}
+	if p.Link.Masters.Account[CreditKey] != 0 {
+		state.Sources = []purse.Source{purse.Cash}
 	}
 	if a.Counter == math.MaxUint16 {
 		state.Unusable = errCounterSpent.Error()
