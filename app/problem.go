@@ -8,6 +8,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"samdesk/app/profile"
 	"samdesk/app/readers"
 	"samdesk/domain/apdu"
 	"samdesk/storage"
@@ -103,6 +104,9 @@ type Explanation struct {
 // happened and what became of the card, and all give their advice.
 func Explain(err error) Explanation {
 	e := Explanation{InDoubt: errors.Is(err, ErrInDoubt)}
+	if faults := profile.Faults(err); len(faults) > 1 {
+		err = profileProblem(faults)
+	}
 	var story, advice []string
 	for err != nil {
 		var p *Problem
@@ -130,6 +134,14 @@ func Explain(err error) Explanation {
 	}
 	e.Advice = strings.Join(asSentences(advice), " ")
 	return e
+}
+
+func profileProblem(faults []*profile.Error) *Problem {
+	table := &Table{Columns: []string{"Place", "Problem"}}
+	for _, fault := range faults {
+		table.Add(fmt.Sprint("line ", fault.Line), fault.Cause())
+	}
+	return &Problem{What: faults[0].Source + " has " + Count(len(faults), "problem"), Table: table}
 }
 
 func (e Explanation) sentences() []string {

@@ -52,6 +52,10 @@ func TestKeyFaultsHaveTheirLines(t *testing.T) {
 		}
 	}
 	wantFaults(`line 3: till: the key "debit" is AES-128, but this needs a tdes key`, `line 4: admin: the vault has no key named "master"`)
+	_, err := product.Open(d.Desk, file, app.ForIssue)
+	if e := app.Explain(err); !strings.HasSuffix(e.What, "wallet.toml has 2 problems.") || e.Table.Rows[1][0] != "line 4" {
+		t.Errorf("several faults are laid out as %+v", e)
+	}
 	d.ImportKey("master", keyring.KMC, "tdes", apptest.TestKey)
 	wantFaults(`line 4: admin: the key "master" has the usage kmc and cannot be used as purse`)
 	d.Fails("product add", app.Values{"file": d.File("other.toml", "\nkind = 'walet'")}, `line 2: kind: "walet" is not one of: wallet`)

@@ -47,7 +47,10 @@ type Error struct {
 	Err    error
 }
 
-func (e *Error) Error() string {
+func (e *Error) Error() string { return fmt.Sprintf("%s, line %d: %s", e.Source, e.Line, e.Cause()) }
+
+// Cause is the key and what is wrong with it.
+func (e *Error) Cause() string {
 	var names []string
 	for part := range strings.SplitSeq(e.Path, ".") {
 		if _, err := strconv.Atoi(part); err != nil && part != "" {
@@ -55,9 +58,28 @@ func (e *Error) Error() string {
 		}
 	}
 	if len(names) == 0 {
-		return fmt.Sprintf("%s, line %d: %v", e.Source, e.Line, e.Err)
+		return e.Err.Error()
 	}
-	return fmt.Sprintf("%s, line %d: %s: %v", e.Source, e.Line, strings.Join(names, "."), e.Err)
+	return strings.Join(names, ".") + ": " + e.Err.Error()
+}
+
+// Faults returns the faults that err joins, or nil if anything else is among them.
+func Faults(err error) []*Error {
+	switch err := err.(type) { //nolint:errorlint // A wrapper's own words must not be dropped.
+	case *Error:
+		return []*Error{err}
+	case interface{ Unwrap() []error }:
+		var all []*Error
+		for _, part := range err.Unwrap() {
+			faults := Faults(part)
+			if faults == nil {
+				return nil
+			}
+			all = append(all, faults...)
+		}
+		return all
+	}
+	return nil
 }
 
 func (e *Error) Unwrap() error { return e.Err }
