@@ -5,6 +5,7 @@ package custody_test
 import (
 	"bytes"
 	"errors"
+	"os"
 	"path/filepath"
 	"testing"
 
@@ -171,4 +172,17 @@ func TestADemoneyTopUpWithHSMKeysThroughPcscd(t *testing.T) {
 	d.Run("demoney rekey", purse)
 	d.Run("key destroy", old)
 	d.Run("purse credit", with(purse, "amount", "1"))
+}
+
+func TestATillPackageRefusesAKeyInTheHSM(t *testing.T) {
+	_, token := withHSM(t)
+	office, till := apptest.New(t, catalog.All()...), apptest.New(t, catalog.All()...)
+	stock(office, token, "", "", map[string]string{"purse-debit": "purse", "purse-credit": "purse"})
+	request, sealed := filepath.Join(till.Dir, "till.request"), filepath.Join(till.Dir, "till.package")
+	till.Run("desk request", app.Values{"file": request})
+	profile := sample(t, office, "canteen-purse.toml")
+	_, err := office.Try("desk package", app.Values{"file": sealed, "request": request, "profile": profile})
+	if _, missing := os.Stat(sealed); !errors.Is(err, keyring.ErrInHSM) || missing == nil {
+		t.Errorf("got %v, and for the file %v", err, missing)
+	}
 }

@@ -221,7 +221,9 @@ func planMove(r *app.Run) (*app.Plan, error) {
 			if err := keyring.MoveToHSM(r, key, to); err != nil {
 				return app.Result{}, err
 			}
-			return resultFor(r, key, name+" is now in the HSM")
+			result, err := resultFor(r, key, name+" is now in the HSM")
+			result.Next = pruneBackups(r)
+			return result, err
 		},
 	}, nil
 }

@@ -137,7 +137,7 @@ func planDestroy(r *app.Run) (*app.Plan, error) {
 		Summary: "The value is erased and the vault's file is written anew. The key's name and check value stay on record.",
 		Facts:   append(key.Facts(), details...), Table: dependantsTable(dependants), Sensitive: true, Button: "Destroy the key",
 		Irreversible: []app.Irreversible{{What: app.Sentence(name + " is destroyed, and cards that have it can never be served again"), Implied: true}},
-		Warnings:     []string{"Earlier backups, till packages, component forms and exported key blocks may still hold the key. Destroy those too (`samdesk backup prune`)."},
+		Warnings:     []string{"Earlier backups, till packages, component forms and exported key blocks may still hold the key. Destroy those too."},
 	}
 	inHSM := key.HSM != nil && !r.In.Bool("keep-in-hsm")
 	if inHSM {
@@ -158,10 +158,15 @@ func planDestroy(r *app.Run) (*app.Plan, error) {
 			return app.Result{}, err
 		}
 		result, err := resultFor(r, key, name+" is destroyed")
-		result.Next = r.Allowed([]app.Action{{Label: "Delete earlier automatic backups", Command: "backup prune"}})
+		result.Next = pruneBackups(r)
 		return result, err
 	}
 	return plan, nil
+}
+
+// pruneBackups is the step after a key's value has left the vault.
+func pruneBackups(r *app.Run) []app.Action {
+	return r.Allowed([]app.Action{{Label: "Delete earlier automatic backups", Command: "backup prune"}})
 }
 
 // listed names the first few dependants, for history.

@@ -41,7 +41,11 @@ func Choices(usages ...string) func(*app.Desk, app.Values) ([]app.Choice, error)
 		for i, key := range list {
 			newest := i+1 == len(list) || list[i+1].Name != key.Name
 			if newest && (len(usages) == 0 || slices.Contains(usages, key.Usage)) {
-				choices = append(choices, app.Choice{Value: key.Name, Label: key.Name + " (" + key.Cipher() + ", " + key.KCV + ")"})
+				about := key.Cipher() + ", " + key.KCV
+				if key.State != Active {
+					about += ", " + string(key.State)
+				}
+				choices = append(choices, app.Choice{Value: key.Name, Label: key.Name + " (" + about + ")"})
 			}
 		}
 		return choices, err

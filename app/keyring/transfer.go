@@ -38,7 +38,10 @@ func Pack(d *app.Desk, name string) (Parcel, error) {
 		case g.State == Retired, g.State == Destroyed:
 			g.State, g.Value, g.HSM = Destroyed, nil, nil
 		case g.HSM != nil:
-			return Parcel{}, fmt.Errorf("the key %q cannot go to another desk: %w", name, ErrInHSM)
+			return Parcel{}, &app.Problem{
+				What: fmt.Sprintf("The key %q cannot go to another desk", name), Err: ErrInHSM,
+				Advice: "At that desk, add it from the same HSM (`samdesk hsm add --source existing`), and then add the product.",
+			}
 		case g.NotExportable:
 			return Parcel{}, fmt.Errorf("the key %q is not exportable, so it cannot go to another desk", name)
 		}

@@ -65,15 +65,21 @@ func recoveryCodeJob() app.Job {
 	})
 }
 
+const showPolicy = "show"
+
 func policyJob() app.Job {
 	return operatorJob(app.Job{
 		Command: "operator policy", Title: "Require a second administrator",
 		Summary: "Makes key export, key destruction, irreversible SAM steps and changes to administrators need two people.",
 		Example: "samdesk operator policy --second-administrator on",
 		Steps: app.Ask("Second administrator", app.Field{
-			Name: "second-administrator", Kind: app.OneOf, Label: "Second administrator", Optional: true,
-			Help:    "Leave it empty to see the present policy.",
-			Choices: app.Fixed(app.Choice{Value: "on", Label: "Required"}, app.Choice{Value: "off", Label: "Not required"}),
+			Name: "second-administrator", Kind: app.OneOf, Label: "Second administrator", Default: showPolicy,
+			Help: "Turning it off again also takes two.",
+			Choices: app.Fixed(
+				app.Choice{Value: showPolicy, Label: "Only show how it is now"},
+				app.Choice{Value: "on", Label: "Required"},
+				app.Choice{Value: "off", Label: "Not required"},
+			),
 		}),
 		Plan: planPolicy,
 	})
@@ -85,7 +91,7 @@ func planPolicy(r *app.Run) (*app.Plan, error) {
 		return nil, err
 	}
 	choice := r.In["second-administrator"]
-	if choice == "" || (choice == "on") == policy.SecondAdministrator {
+	if choice == showPolicy || (choice == "on") == policy.SecondAdministrator {
 		return &app.Plan{Do: func() (app.Result, error) { return policyResult(policy), nil }}, nil
 	}
 	policy.SecondAdministrator = choice == "on"

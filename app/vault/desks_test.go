@@ -113,6 +113,8 @@ func TestPackagesThatAreRefused(t *testing.T) {
 	in := office.packageFor(shop, "shop.package")
 	with := func(name, value string) app.Values { changed := maps.Clone(in); changed[name] = value; return changed }
 	office.Fails("desk package", with("signer", office.fingerprint()), "signed by desk "+shop.fingerprint())
+	office.Fails("desk package", with("profile", "Canteen"), "not one of: "+canteen)
+	says(t, fmt.Sprint(office.Plan("desk package", with("profile", office.path("canteen.toml"))).Table), canteen, "purse-debit")
 	office.Fails("desk package", office.packageFor(office, "own.package"), "this desk's own")
 	office.Fails("desk package", with("request", shop.write("audit checkpoint", "a.checkpoint", nil).File), "where a request is needed")
 	office.Consent.Confirmed = false

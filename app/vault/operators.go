@@ -9,7 +9,7 @@ import (
 )
 
 const oldBackupsWarning = "Backups made before now still open with the old passphrases and recovery code. " +
-	"An administrator can delete the automatic ones (`samdesk backup prune`); delete other copies by hand."
+	"An administrator can delete the automatic ones (backup prune); delete other copies by hand."
 
 var pruneAction = app.Action{Label: "Delete earlier automatic backups", Command: "backup prune"}
 
@@ -177,7 +177,7 @@ func removeOperatorJob() app.Job {
 				return nil, err
 			}
 			plan.Summary, plan.Button = name+" will no longer be able to unlock the vault. Their history stays.", "Remove "+name
-			plan.AddFact("Re-keyed", joinCompartments(had.Compartments()))
+			plan.AddFact("Parts of the vault that get new keys", joinCompartments(had.Compartments()))
 			plan.Do = change{"operator.removed", fmt.Sprintf("Removed %s, who was an %s", name, had), func() (string, error) {
 				return r.Vault.RemoveOperator(name)
 			}}.carryOut(r)

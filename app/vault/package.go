@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"os"
 	"slices"
 
 	"samdesk/app"
@@ -110,9 +111,24 @@ func takesPayments(p app.Product) bool {
 	return ok && purse.Terms().Scheme != ""
 }
 
+// productsField is a list of the saved products to tick. A command may also name a profile's file.
+func productsField() app.Field {
+	field := product.Field(takesPayments)
+	saved := field.Choices
+	field.Kind, field.Multiple, field.Label, field.Help = app.OneOf, true, "Products", "Those that the till will serve: saved products or, in a command, profile files."
+	field.Choices = func(d *app.Desk, in app.Values) ([]app.Choice, error) {
+		choices, err := saved(d, in)
+		for _, source := range in.List(field.Name) {
+			if info, err := os.Stat(source); err == nil && info.Mode().IsRegular() {
+				choices = append(choices, app.Choice{Value: source})
+			}
+		}
+		return choices, err
+	}
+	return field
+}
+
 func packageJob() app.Job {
-	products := product.Field(takesPayments)
-	products.Multiple = true
 	return desksJob(app.Job{
 		Command: "desk package", Title: "New till, step 2: seal a package",
 		Summary: "At the main desk: seals the chosen products, and only the keys that a till needs for them, to a till's request.",
@@ -121,7 +137,7 @@ func packageJob() app.Job {
 			{Title: "Which till?", Fields: append([]app.Field{
 				{Name: "request", Kind: app.InputFile, Label: "Request file", Help: "The file that the till wrote."},
 			}, peerFields()...)},
-			{Title: "What does it get?", Fields: []app.Field{products, {
+			{Title: "What does it get?", Fields: []app.Field{productsField(), {
 				Name: "file", Kind: app.OutputFile, Label: "Package file", Positional: true, Default: "till.package", Help: "Only that till can open it.",
 			}}},
 		},
@@ -146,6 +162,7 @@ func planPackage(r *app.Run) (*app.Plan, error) {
 	if p.isThis(r.Desk) {
 		return nil, errors.New("the request is this desk's own: make it at the new till")
 	}
+	plan.AddFact("Its desk number", fmt.Sprintf("%08X, the terminal of any WD-CMC SAM that it gets", c.Desks[len(c.Desks)-1]))
 	given, err := gather(r.Desk, r.In.List("profile"))
 	if err != nil {
 		return nil, err
