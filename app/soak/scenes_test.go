@@ -141,7 +141,7 @@ func (s *stage) wdcmcScenes() []scene {
 		strict(
 			metroCard.job("ncmc update", "data", "'MONTHLY'").with(card, till),
 			newJob("wdcmc rotate").with(nil, till, master),
-			newJob("wdcmc pin", "pin", samPIN, "new-pin", "4321").with(nil, till, master),
+			newJob("wdcmc pin", "sam-pin", samPIN, "new-pin", "4321").with(nil, till, master),
 			newJob("wdcmc retire").with(nil, till),
 		))
 }

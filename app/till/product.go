@@ -23,8 +23,14 @@ type Product interface {
 	// OpenPurse is called each time the till takes a card, and the purse is
 	// used until it lets go. The till reads first, then settles, then pays.
 	// The product fetches its keys and guards its authentications through r.
-	// The purse may also be a [purse.Checker] and a [purse.Revoker].
+	// The purse may also be a [purse.Checker], a [purse.Revoker] and a [Limiter].
 	OpenPurse(r *app.Run, slots Slots) (purse.Purse, error)
+}
+
+// Limiter is a purse whose SAM has limits of its own.
+type Limiter interface {
+	// Ceiling is the most that the SAM allows in a debit, or a top-up in cash.
+	Ceiling(direction purse.Type) Ceiling
 }
 
 // Terms is what the till must know of a product before it takes a card.

@@ -57,8 +57,10 @@ func (c *Ceiling) lower(amount money.Amount, why string) {
 // Card is a purse as the till has just read it.
 type Card struct {
 	purse.State
-	// MayCredit and MayDebit allow for the card's limits and the agent's.
+	// MayCredit and MayDebit allow for the card's limits, the SAM's and the agent's.
 	MayCredit, MayDebit Ceiling
+	// mayAutoLoad is MayCredit without the SAM's limit for cash.
+	mayAutoLoad Ceiling
 	// Refusal says why the till takes no payment with this card, or is empty.
 	Refusal string
 	// Settled are the doubts that this reading has settled, and Doubts those
@@ -88,6 +90,12 @@ func (t *Till) assess(d *app.Desk, tx *storage.Tx, p purse.Purse, card *Card) er
 		if err := applyLimit(d, tx, limit{Agent: d.User, Currency: card.Currency, Type: direction}, ceiling); err != nil {
 			return err
 		}
+	}
+	card.mayAutoLoad = card.MayCredit
+	if sam, ok := p.(Limiter); ok {
+		credit, debit := sam.Ceiling(purse.Credit), sam.Ceiling(purse.Debit)
+		card.MayCredit.lower(credit.Amount, credit.Why)
+		card.MayDebit.lower(debit.Amount, debit.Why)
 	}
 	entry, blocked, err := blockedTable.Get(tx, block{Scheme: t.terms.Scheme, Purse: card.ID}.id())
 	if err != nil {
@@ -187,7 +195,7 @@ func (c Card) Allow(p Payment) (Payment, error) {
 	case p.Type == purse.Debit:
 		p.Source, ceiling = "", c.MayDebit
 	case p.Source == purse.AutoLoad:
-		fixed = c.AutoLoadAmount
+		fixed, ceiling = c.AutoLoadAmount, c.mayAutoLoad
 	case p.Source == purse.Revocation:
 		fixed, ceiling = c.Revocable.Amount, Ceiling{Amount: c.Revocable.Amount}
 	}

@@ -56,7 +56,7 @@ func (b *Build) Working(master *SAM, w Working) error {
 	if err != nil {
 		return fmt.Errorf("in the Master SAM's reader: %w", err)
 	}
-	if err := errors.Join(w.Check(), CheckPair(masterLabel, b.Label)); err != nil {
+	if err := errors.Join(w.Check(), checkPair(masterLabel, b.Label)); err != nil {
 		return err
 	}
 	if _, err := master.GetCardInfo(); err != nil {

@@ -28,7 +28,7 @@ func NewLink(master, other *SAM) (*Link, error) {
 	}
 	o, err := other.ReadLabel()
 	if err == nil {
-		err = CheckPair(m, o)
+		err = checkPair(m, o)
 	}
 	if err == nil && o.Stage < Loading {
 		err = fmt.Errorf("%s %s is unfinished", o.Type, o.Serial)
@@ -39,8 +39,8 @@ func NewLink(master, other *SAM) (*Link, error) {
 	return &Link{master: master, other: other, otherType: o.Type}, nil
 }
 
-// CheckPair says why a Master SAM cannot serve another SAM, if it cannot.
-func CheckPair(master, other Label) error {
+// checkPair says why a Master SAM cannot serve another SAM, if it cannot.
+func checkPair(master, other Label) error {
 	switch {
 	case master.Type != MasterSAM:
 		return fmt.Errorf("the Master SAM's reader holds %s %s", master.Type, master.Serial)

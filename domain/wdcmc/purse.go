@@ -240,10 +240,11 @@ func (p *Purse) compute(purpose Purpose, trp uint32, record Record) (command apd
 	return command, t.counted(err)
 }
 
-// relay sends the SAM's command to the card and the card's receipt to the SAM.
-// Only a checking error (67 to 6E) promises that the card changed nothing.
+// relay sends the SAM's command to the card and the card's receipt to the SAM,
+// whole: the manual gives it 22 bytes, although it is three blocks. Only a
+// checking error (67 to 6E) promises that the card changed nothing.
 func (p *Purse) relay(purpose Purpose, command apdu.Command) error {
-	receipt, err := send(p.Card, command, receiptSize)
+	receipt, err := send(p.Card, command, anyLength)
 	if status, ok := apdu.StatusOf(err); ok && status.SW1() >= 0x67 && status.SW1() <= 0x6E {
 		return fmt.Errorf("%w: %w", purse.ErrRefused, err)
 	}

@@ -121,6 +121,19 @@ func TestABadReceiptLeavesDoubt(t *testing.T) {
 	}
 }
 
+func TestTheSAMAloneJudgesAReceiptsLength(t *testing.T) {
+	short := meddler{Card: funded(), answer: func(c, a []byte) []byte {
+		if c[1] == 0x34 {
+			return a[2:]
+		}
+		return a
+	}}
+	err := flows["debit"](must(openPurse(short, ours().sam(wdcmc.DebitSAM))), proceed)
+	if wantError(t, err, "Verify Debit Receipt Crypt"); errors.Is(err, purse.ErrRefused) {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestARecordedCreditCannotBeReplayed(t *testing.T) {
 	var credit []byte
 	card := funded()

@@ -10,8 +10,6 @@ import (
 
 const (
 	purseCommandSize = 0x2A
-	// receiptSize is 24, where the manual says 22: a receipt is three blocks.
-	receiptSize = 3 * blockSize
 	// MaxUpdate is the most that one Atomic Update can write.
 	MaxUpdate = 256 - 5 - macSize
 )

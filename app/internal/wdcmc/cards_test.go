@@ -177,3 +177,13 @@ func TestATraceHidesWhateverTheScriptSends(t *testing.T) {
 	d.Fails("issue", d.in(), "command 9")
 	d.NeverShown(firstCAN)
 }
+
+func TestTheTillShowsWhatTheSAMAllows(t *testing.T) {
+	d := newDesk(t)
+	d.issue(d.make("personalisation"))
+	d.make("combo", app.Values{"credit-limit": "50", "debit-limit": "30", "auto-top-up-limit": "200"})
+	d.Run("purse credit", d.in(app.Values{"source": "auto-load"}))
+	mentions(t, string(d.Run("purse balance", d.in()).JSON), `"may_credit":"50.00"`, `"may_debit":"30.00"`)
+	d.make("debit")
+	mentions(t, d.Run("purse balance", d.in()).Facts, "has no credit key")
+}

@@ -46,7 +46,7 @@ func chain(d *desk) {
 	d.insert(d.sam, debit)
 	d.Run("wdcmc rotate", d.in())
 	d.Run("wdcmc unblock", d.in(app.Values{"what": "pin2"}))
-	d.Run("wdcmc pin", d.in(app.Values{"which": "pin2", "pin": adminPIN, "new-pin": "2468"}))
+	d.Run("wdcmc pin", d.in(app.Values{"which": "pin2", "sam-pin": adminPIN, "new-pin": "2468"}))
 	equal(t, d.pay("debit", "1"), "299.00")
 	d.Run("wdcmc retire", d.in(app.Values{"serial": debit.serial}))
 	mentions(t, string(d.Run("wdcmc info", d.in()).JSON), "blocked")

@@ -119,7 +119,11 @@ func holdSAM(r *app.Run, field string, use func(*held) error) error {
 	return r.Hold(r.In[field], wdcmc.SAMDialect(), func(card apdu.Card) error {
 		h, err := identify(r, card)
 		if err != nil {
-			return &app.Problem{What: fmt.Sprintf("The card in %q cannot be used", r.In[field]), Card: app.Unchanged, Err: err}
+			problem := &app.Problem{What: fmt.Sprintf("The card in %q cannot be used", r.In[field]), Card: app.Unchanged, Err: err}
+			if errors.Is(err, wdcmc.ErrNotSAM) {
+				problem.Advice = "Put the SAM there, or choose the reader that holds it."
+			}
+			return problem
 		}
 		return use(h)
 	})

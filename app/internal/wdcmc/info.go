@@ -3,7 +3,7 @@ package wdcmc
 import (
 	"errors"
 	"fmt"
-	"strings"
+	"slices"
 	"time"
 
 	"samdesk/app"
@@ -59,12 +59,22 @@ func describeSAM(r *app.Run, sam *held) (app.Result, error) {
 		}
 	}
 	done.AddFact("The SAM says", shown.State)
-	if shown.Terminal != "" {
-		done.AddFact("Bound to", shown.Terminal)
-		done.AddFact("Diversification algorithms", strings.Trim(fmt.Sprint(shown.Algorithms), "[]"))
+	var known []app.Fact
+	if sam.known {
+		known = sam.rec.Facts()
 	}
-	if done.AddFact("This desk's terminal", shown.Desk); sam.known {
-		done.Facts = append(done.Facts, sam.rec.Facts()...)
+	addKnown := func(names ...string) { done.Facts = append(done.Facts, factsNamed(slices.Clone(known), names...)...) }
+	addKnown("Transactions left", string(wdcmc.PIN1), string(wdcmc.PIN2), "Unfinished", "Replaced by")
+	if shown.Terminal == "" {
+		addKnown("Terminal")
+	} else {
+		done.AddFact("Terminal", shown.Terminal)
+	}
+	done.AddFact("This desk's terminal", shown.Desk)
+	done.Facts = append(done.Facts, sam.rec.limitFacts()...)
+	addKnown("Holder", "State", "Keys", "Key family")
+	if len(shown.Algorithms) == len(wdcmc.Sets()) {
+		done.AddFact("Diversification", fmt.Sprintf("algorithm %d in set A, %d in set B", shown.Algorithms[0], shown.Algorithms[1]))
 	}
 	done.JSON = app.JSON(shown)
 	return done, nil

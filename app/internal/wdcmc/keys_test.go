@@ -51,7 +51,7 @@ func TestKeySetsInAnHSMMakeTheSameFamily(t *testing.T) {
 	equal(t, d.pay("credit", "1"), "1.00")
 
 	move("sams")
-	d.Run("wdcmc pin", d.in(app.Values{"pin": agentPIN, "new-pin": "2468"}))
+	d.Run("wdcmc pin", d.in(app.Values{"sam-pin": agentPIN, "new-pin": "2468"}))
 	d.Run("wdcmc retire", d.in(app.Values{"serial": sam.serial}))
 	d.insert(d.sam, blankSAM())
 	d.Fails("wdcmc create", d.creation(), "HSM")

@@ -137,14 +137,14 @@ func TestRotationAndRetirementFinishAfterAPull(t *testing.T) {
 func TestAPINChangeLeavesOneOfTheTwoPINsAfterAPull(t *testing.T) {
 	d := bareDesk(t)
 	master, original := d.makeMaster(nil), d.make("product")
-	in := d.in(app.Values{"pin": agentPIN, "new-pin": "2468"})
+	in := d.in(app.Values{"sam-pin": agentPIN, "new-pin": "2468"})
 	d.everyPull(func() map[string]twin.Card {
 		return map[string]twin.Card{d.sam: copyOf(t, original, blankSAM()), d.master: master}
 	}, d.try("wdcmc pin", in), func(first error) {
 		if _, err := d.Try("wdcmc pin", in); err != nil {
 			mentions(t, first, "it has the new one")
 		}
-		d.Run("wdcmc pin", d.in(app.Values{"pin": "2468", "new-pin": "1357"}))
+		d.Run("wdcmc pin", d.in(app.Values{"sam-pin": "2468", "new-pin": "1357"}))
 	})
 }
 

@@ -29,6 +29,7 @@ func TestEachOneTimeStepIsConfirmedAndAssumptionsAreWarnedOfOnce(t *testing.T) {
 	d.Consent.Confirmed = true
 	d.make("combo", app.Values{"counter": "500", "terminal": "0000BEEF"})
 	mentions(t, string(d.Run("wdcmc info", d.creation()).JSON), `"transactions_left":500,"terminal":"0000BEEF","algorithms":[2,2]`)
+	mentions(t, d.Run("wdcmc info", d.creation()).Facts[:3], "500 of 500", "0000BEEF")
 	d.insert(d.sam, sam)
 	equal(t, len(d.Plan("wdcmc create", d.creation()).Warnings), 0)
 }
@@ -65,7 +66,7 @@ func TestBadAnswersLeaveTheSAMBlank(t *testing.T) {
 	equal(t, saved(t, sam), saved(t, blankSAM()))
 
 	d.insert(d.sam, blankCard())
-	d.Fails("wdcmc create", d.creation(), "not a WD-CMC SAM", "not changed")
+	d.Fails("wdcmc create", d.creation(), "not a WD-CMC SAM", "not changed", "choose the reader")
 	d.make("debit")
 	d.Fails("wdcmc create", d.creation(), "already Debit SAM")
 	d.Become(app.Issuer)
@@ -240,8 +241,8 @@ func TestBlockedPINsAndKeys(t *testing.T) {
 	d.follow(d.notice("PIN 1 of Credit SAM").Actions[0])
 	equal(t, d.notice("PIN 1"), nil)
 
-	d.Fails("wdcmc pin", d.in(app.Values{"pin": "9999", "new-pin": "2468"}), "tries left: 2", "not changed")
-	d.Run("wdcmc pin", d.in(app.Values{"pin": agentPIN, "new-pin": "2468"}))
+	d.Fails("wdcmc pin", d.in(app.Values{"sam-pin": "9999", "new-pin": "2468"}), "tries left: 2", "not changed")
+	d.Run("wdcmc pin", d.in(app.Values{"sam-pin": agentPIN, "new-pin": "2468"}))
 	d.Fails("purse balance", d.in(), "tries left: 2")
 
 	state := strings.Replace(saved(t, sam), `"Number":1,"Attribute":220,"Retries":3`, `"Number":1,"Attribute":221,"Retries":51`, 1)

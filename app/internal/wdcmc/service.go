@@ -104,11 +104,11 @@ func changePINJob() app.Job {
 	return app.Job{
 		Command: "wdcmc pin", Title: "Change a SAM's PIN", Screen: app.SAMsScreen, Group: samGroup, Roles: app.Administrators,
 		Summary: "Replaces a PIN of a WD-CMC SAM, given the present one.",
-		Example: `samdesk wdcmc pin --which pin1 --pin-file old --new-pin-file new --sam "SAM slot" --master-sam "Card slot"`,
+		Example: `samdesk wdcmc pin --which pin1 --sam-pin-file old --new-pin-file new --sam "SAM slot" --master-sam "Card slot"`,
 		Steps: []app.Step{
 			{Title: "PIN", Text: "The SAM asks for the present PIN. If that is forgotten, the SAM must be replaced.", Fields: []app.Field{
 				{Name: "which", Label: "PIN", Help: "Which of the two.", Kind: app.OneOf, Default: "pin1", Choices: app.Fixed(pinChoices...)},
-				pinField("pin", "Present PIN", "A wrong one costs one of three tries."),
+				pinField("sam-pin", "Present PIN", "A wrong one costs one of three tries."),
 				newPINField("new-pin", "New PIN", "4 to 8 digits."),
 			}},
 			linkStep("Holds the SAM whose PIN changes."),
@@ -131,7 +131,7 @@ func planChangePIN(r *app.Run) (*app.Plan, error) {
 		Summary: fmt.Sprintf("%s of %s will be changed, and the new one tried.", which, sam.name()),
 		Button:  "Change the PIN", Assumes: []app.Assumption{assumeSharedKey, assumePINs},
 		Do: serve(r, sam.label, "sam.pin-changed", func(sam *held, link *wdcmc.Link) (string, error) {
-			if err := sam.VerifyPIN(which, pinOf(r.In, "pin")); err != nil {
+			if err := sam.VerifyPIN(which, pinOf(r.In, "sam-pin")); err != nil {
 				return "", unchanged(err)
 			}
 			err := link.ChangePIN(which, pinOf(r.In, "new-pin"), cardMaster)

@@ -1,6 +1,7 @@
 package wdcmc
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -15,6 +16,7 @@ import (
 
 var (
 	_ till.Product  = (*ncmcProduct)(nil)
+	_ till.Limiter  = (*tillPurse)(nil)
 	_ purse.Checker = (*tillPurse)(nil)
 )
 
@@ -123,15 +125,28 @@ func (t *tillPurse) Check(direction purse.Type, order purse.Order) error {
 	if err != nil {
 		return err
 	}
+	if most := t.ceiling(purpose); order.Amount > most.Amount {
+		return errors.New(most.Why)
+	}
+	_, err = t.station.trp()
+	return err
+}
+
+func (t *tillPurse) Ceiling(direction purse.Type) till.Ceiling {
+	if direction == purse.Debit {
+		return t.ceiling(wdcmc.Debit)
+	}
+	return t.ceiling(wdcmc.Credit)
+}
+
+// ceiling leaves the limit to the SAM if it was made at another desk.
+func (t *tillPurse) ceiling(purpose wdcmc.Purpose) till.Ceiling {
 	s := t.station
 	if !s.label.Type.Serves(purpose) {
-		return fmt.Errorf("%s has no %s key", s.name(), purpose.Title())
+		return till.Ceiling{Why: fmt.Sprintf("%s has no %s key", s.name(), purpose.Title())}
 	}
-	if limit, known := s.rec.Limits[purpose]; known && order.Amount > limit {
-		return fmt.Errorf("the largest %s that %s allows is %s", purpose.Title(), s.name(), t.Product.Currency.Display(limit))
-	}
-	_, err = s.trp()
-	return err
+	limit := cmp.Or(s.rec.Limits[purpose], wdcmc.MaxAmount)
+	return till.Ceiling{Amount: limit, Why: fmt.Sprintf("the largest %s that %s allows is %s", purpose.Title(), s.name(), t.Product.Currency.Display(limit))}
 }
 
 func (t *tillPurse) Credit(order purse.Order, commit purse.Commit) (purse.Receipt, error) {
