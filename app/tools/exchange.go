@@ -44,6 +44,15 @@ type sender struct {
 	public bool
 }
 
+// dialect is the card's own where its ATR tells it. An ACOS3, for one, refuses
+// the interindustry GET RESPONSE.
+func (s *sender) dialect() apdu.Dialect {
+	if atr := s.card.ATR(); acos6.MatchesATR(atr) || acos3.MatchesATR(atr) {
+		return acos6.CardDialect()
+	}
+	return apdu.Dialect{}
+}
+
 // run stops at the first step that does not go as the script expects.
 func (s *sender) run(steps []script.Step, options Options, show func(Exchange)) error {
 	for _, step := range steps {
@@ -64,7 +73,7 @@ func (s *sender) step(step script.Step, options Options, show func(Exchange)) er
 	}
 	card := s.card
 	if options.FollowUp {
-		card = apdu.FollowUp(card, apdu.Dialect{})
+		card = apdu.FollowUp(card, s.dialect())
 	}
 	raw, err := card.Transmit(step.Command)
 	answer, malformed := apdu.ParseResponse(raw)
@@ -132,8 +141,8 @@ func (s *sender) describe(c apdu.Command, answer []byte, options Options) apdu.M
 	if c.CLA&proprietary != 0 && (slices.Contains(contested, c.INS) || c.INS == getData && len(c.Data) > 0) {
 		m = apdu.Meaning{Name: fmt.Sprintf("Command %02X", c.INS)}
 	}
-	if atr := s.card.ATR(); acos6.MatchesATR(atr) || acos3.MatchesATR(atr) {
-		m = acos6.CardDialect().Describe(c)
+	if own := s.dialect().Describe; own != nil {
+		m = own(c)
 	}
 	switch c.INS {
 	case readBinary, readRecord, getData:

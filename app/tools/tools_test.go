@@ -102,6 +102,18 @@ func TestAnACOSChipsCommandsAreNamed(t *testing.T) {
 	d.NeverShown(secret[:12], "C1 C2")
 }
 
+func TestTheConsoleFetchesAnACOS3sAnswer(t *testing.T) {
+	d, _ := desk(t)
+	d.Insert(apptest.Card, sim.NewACOS3(testkit.Random(1), sim.ACOS3Model{}))
+	console := tools.NewConsole(d.Desk)
+	defer console.Release()
+	const openPurse = "80 20 07 00 08 41434F5354455354\n80 A4 00 00 02 FF02\n80 D2 00 00 01 01\nreset\n80 20 07 00 08 41434F5354455354\n" +
+		"80 A4 00 00 02 FF05\n80 D2 01 02 01 01\n80 D2 03 02 01 01\n"
+	if _, err := console.Send(t.Context(), apptest.Card, openPurse+"80 E4 02 00 04 01020304 (9000)", tools.Options{FollowUp: true}); err != nil {
+		t.Error(err)
+	}
+}
+
 func TestScriptStopsBeforeItCanDoHarm(t *testing.T) {
 	for text, c := range map[string]struct {
 		sent  int
