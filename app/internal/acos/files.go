@@ -112,7 +112,7 @@ func describeFile(f acos6.File, ours bool) app.Node {
 		parts = append(parts, fmt.Sprintf("SFI %d", f.SFI))
 	}
 	node.Value = strings.Join(append(parts, f.Life.String()), ", ")
-	node.Children = describeRules(slices.Concat(f.SAC.Describe(f.Type), f.SAE.Describe()), ours)
+	node.Children = append(describeRules(f.SAC.Describe(f.Type), ours), describeRules(f.SAE.Describe(), ours)...)
 	return node
 }
 

@@ -38,7 +38,7 @@ func TestASAMsLife(t *testing.T) {
 	d.fails("acos setup", "never", "template", "master", "new-pin", samPIN)
 	wantIn(t, fmt.Sprint(d.do("acos check", "sam-pin", "").Table), "Refuses Generate Key", "Refuses Get Key for a master key")
 	files := d.do("acos files")
-	wantIn(t, fmt.Sprint(files.Tree), "5D02 keys", "delete, GENERATE KEY", "{never read, deactivate", "{with PIN or managing key DIVERSIFY")
+	wantIn(t, fmt.Sprint(files.Tree), "5D02 keys", "{never GENERATE KEY", "{never read, deactivate", "{with PIN or managing key DIVERSIFY")
 	want(t, "the key file", apptest.Decode[[]fileSummary](t, files)[3],
 		fileSummary{Path: "3F00/5D00/5D02", Type: "internal", SFI: 2, Life: "05", RecordSize: 22, Records: 12, SAC: "6FFFFFFFFF02FF"})
 	d.NeverShown(samPIN, fmt.Sprintf("%X", samPIN), rootKey[:16])
