@@ -37,7 +37,7 @@ func TestMain(m *testing.M) {
 }
 
 // startXvfb returns the name of a display that is the test's own.
-func startXvfb(t *testing.T, options ...string) string {
+func startXvfb(t testing.TB, options ...string) string {
 	t.Helper()
 	for _, tool := range []string{"Xvfb", "xdotool"} {
 		if _, err := exec.LookPath(tool); err != nil {
