@@ -163,6 +163,19 @@ func TestReplacingACardNeedsAnAdministrator(t *testing.T) {
 	b.wantNumbers("[11 11]")
 }
 
+func TestBatchFinishedFromAnotherListLeavesTheDesk(t *testing.T) {
+	b := newBench(t, "", fakeNumbers)
+	b.feed()
+	b.Run("issue", b.values("1"))
+	b.Hub.Remove(apptest.Card)
+	renamed := b.values("")
+	renamed["input"] = b.File("renamed.csv", fakeNumbers)
+	b.Run("issue", renamed)
+	b.Run("issue", b.values(""))
+	b.wantNumbers("[11 22 33]")
+	b.wantNotices(0)
+}
+
 func TestClosedBatchLeavesTheDesk(t *testing.T) {
 	b := newBench(t, "", fakeNumbers)
 	b.blank(apptest.Card)

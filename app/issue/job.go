@@ -230,7 +230,7 @@ func (b *batchRun) nothingToDo(plan *app.Plan) (*app.Plan, error) {
 	if b.held > 0 {
 		return nil, &app.Problem{
 			What:   "No row is free to issue, and " + app.Count(b.held, "row") + " is held",
-			Advice: "See `samdesk batch held`, and decide what becomes of each.",
+			Advice: "Decide what becomes of each (`samdesk batch held`).",
 			Next:   []app.Action{{Label: "Decide held rows", Command: "batch decide"}},
 		}
 	}
@@ -240,7 +240,7 @@ func (b *batchRun) nothingToDo(plan *app.Plan) (*app.Plan, error) {
 		Do: func() (app.Result, error) {
 			result := b.result()
 			result.Headline = "Nothing to issue: every row has been issued already"
-			return result, nil
+			return result, b.recount()
 		},
 	}, nil
 }

@@ -70,6 +70,15 @@ func (b *batchRun) register(tx *storage.Tx) error {
 	return batchTable.Put(tx, record.Ref, record)
 }
 
+// recount takes a batch off the Desk whose last rows were issued from another list.
+func (b *batchRun) recount() error {
+	stored, _, err := app.Load(b.run.Desk, batchTable, b.record.Ref)
+	if err != nil || !stored.Unfinished() {
+		return err
+	}
+	return b.run.Vault.Update(b.register)
+}
+
 // issueAll works each reader until the target is met, one of them fails, or
 // the operator cancels. A card that is being written is always finished.
 func (b *batchRun) issueAll(names []string) (app.Result, error) {

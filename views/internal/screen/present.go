@@ -44,8 +44,20 @@ func (c *Context) Problem(err error) fyne.CanvasObject {
 	}
 	return ui.Column(
 		ui.Callout(tone, ui.Spaced(ui.GapSmall, ui.Tight(badge, ui.Strong(ForWindow(e.What)), ui.Body(ForWindow(e.Cause))), card, advice, c.Actions(e.Next), status)),
-		Table(e.Table),
+		faultTable(e.Table),
 	)
+}
+
+func faultTable(faults *app.Table) fyne.CanvasObject {
+	if faults == nil {
+		return nil
+	}
+	plain := &app.Table{Columns: faults.Columns}
+	for _, row := range faults.Rows {
+		last := len(row) - 1
+		plain.Add(append(row[:last:last], ForWindow(row[last]))...)
+	}
+	return Table(plain)
 }
 
 // Actions is a line of buttons for those next steps that the operator may take.
