@@ -32,8 +32,10 @@ func TestEveryTrainingPurseIsToppedUpAndSettled(t *testing.T) {
 	}
 	d := uitest.New(t)
 	d.ShowPanel(desk, New)
-	for _, c := range []struct{ card, sam, pin string }{
-		{"Canteen purse 2002", "", ""}, {"Transit purse 4001", "ACOS top-up SAM", "123456"}, {"NCMC metro card", "Credit SAM", "1234"},
+	for _, c := range []struct{ card, sam, pin, extra, done string }{
+		{"Canteen purse 2002", "", "", "", ""},
+		{"Transit purse 4001", "ACOS top-up SAM", "123456", "Revoke the debit of 1.00 EUR", "Revocation of 1.00 EUR"},
+		{"NCMC metro card", "Combo SAM", "1234", "Auto top-up of 200.00 INR", "Auto top-up of 200.00 INR"},
 	} {
 		insert(app.TrainingCardReader, c.card)
 		if c.sam != "" {
@@ -54,6 +56,16 @@ func TestEveryTrainingPurseIsToppedUpAndSettled(t *testing.T) {
 		d.See("is done")
 		d.See("Top up at most")
 		d.Fits("till-" + strings.Fields(c.card)[0])
+		if c.extra != "" {
+			d.Key(fyne.KeyUp)
+			enter(d, "1")
+			d.Press("Confirm")
+			d.See("Debit of 1.00")
+			d.Press(c.extra)
+			d.Press("Confirm")
+			d.See(c.done + " is done")
+			d.Press("Cash top-up")
+		}
 		if err := errors.Join(tray.Remove(app.TrainingCardReader), tray.Remove(app.TrainingSAMReader)); err != nil {
 			t.Fatal(err)
 		}
