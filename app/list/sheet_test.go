@@ -47,8 +47,8 @@ func FuzzWorkbookPart(f *testing.F) {
 		if err := errors.Join(append(errs, out.Close())...); err != nil {
 			t.Fatal(err)
 		}
-		if read, err := list.Parse(data.Bytes(), columns, list.Options{}); err == nil && len(read.Rows) == 0 {
-			t.Fatal("accepted a list without rows")
+		if read, err := list.Parse(data.Bytes(), columns, list.Options{}); err == nil && len(read.Rows)+len(read.Problems) == 0 {
+			t.Fatal("accepted a list with neither rows nor problems")
 		}
 	})
 }

@@ -74,8 +74,8 @@ func TestSoak(t *testing.T) {
 	o.checkRows()
 	o.checkBooks()
 	o.checkSAMs()
-	o.insist(newJob("vault verify"))
 	o.checkUsage(used)
+	o.insist(newJob("vault verify"))
 }
 
 // workUntil does a mixed day's work until that many jobs have run.
