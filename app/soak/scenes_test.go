@@ -31,10 +31,15 @@ func (s *stage) scenes() []scene {
 	return slices.Concat(s.emvScenes(), s.demoneyScenes(), s.acosScenes(), s.wdcmcScenes())
 }
 
-// reading is for a job that shows data without a MAC, such as a log or a file.
+// reading is for a job that reads data without a MAC, such as a log or a label.
 // Once the card is known, nothing tells well-formed garbage from such data.
 func reading(j job) scene {
 	return scene{j, func(from int, n nonsense, _ app.Result) bool { return from > 1 && n.wellFormed }}
+}
+
+// trusting is for a job whose last commands get only a status, so that a false 9000 is like a true one.
+func trusting(j job) scene {
+	return scene{j, func(from int, n nonsense, _ app.Result) bool { return from > 1 && n.name == onlyOK }}
 }
 
 func payments(p *product, chips ...*chip) []scene {
@@ -102,7 +107,6 @@ func (s *stage) acosScenes() []scene {
 		newJob("acos pin", "new-pin", "654321").with(nil, till),
 		newJob("acos unblock", "new-pin", samPIN).with(nil, till),
 		acosSetup("debit-only", "empty", app.On).with(nil, spare),
-		newJob("acos clear").with(nil, spare),
 		transitPurse.issue(s.t, s.folder, 1).with(purse, issuing),
 		doorBadge.issue(s.t, s.folder, 1).with(badge, issuing),
 		dayTicket.issue(s.t, s.folder, 1).with(ticket, issuing),
@@ -115,11 +119,14 @@ func (s *stage) acosScenes() []scene {
 		newJob("acos rotate"),
 		newJob("acos load").with(nil, master),
 		newJob("acos inject").with(issuing, master),
-		newJob("acos rekey").with(purse, issuing),
 		newJob("acos rekey").with(badge, issuing),
 		newJob("acos rekey").with(ticket, issuing),
 	)...)
-	return slices.Concat(scenes, []scene{reading(newJob("acos files").with(nil, till))},
+	return slices.Concat(scenes, []scene{
+		trusting(newJob("acos rekey").with(purse, issuing)),
+		reading(newJob("acos files").with(nil, till)),
+		reading(newJob("acos clear").with(nil, spare)),
+	},
 		identify("ACOS6-SAM", till, spare), identify("ACOS3", purse), identify("ACOS6", badge), identify("Ultralight", ticket))
 }
 
@@ -132,10 +139,7 @@ func (s *stage) wdcmcScenes() []scene {
 		wdcmcCreate("combo").with(nil, till, master),
 		metroCard.issue(s.t, s.folder, 1).with(card, personalisation, master),
 	)
-	// This command's answers have no data, so a false 9000 is all that a true one is.
-	unblock := scene{newJob("wdcmc unblock", "what", "keys").with(nil, till, master), func(from int, n nonsense, _ app.Result) bool {
-		return from > 1 && n.name == onlyOK
-	}}
+	unblock := trusting(newJob("wdcmc unblock", "what", "keys").with(nil, till, master))
 	return slices.Concat(scenes, payments(metroCard, card, till), identify("NCMC", card), identify("WD-CMC", till, s.blank("wdcmc-sam")),
 		[]scene{reading(metroCard.job("ncmc read").with(card)), reading(newJob("wdcmc info", "pin2", "5678").with(nil, till)), unblock},
 		strict(
