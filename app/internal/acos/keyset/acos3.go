@@ -192,9 +192,17 @@ func (c *acos3Card) prove(j job, g, issuer Generation) (*acos3.Link, error) {
 func (c *acos3Card) switchCode(j job) error {
 	g := j.Label.target()
 	// The SAM's part comes first, so that only the card can leave between the codes.
+	// It is asked twice, since the card would accept a garbled code as readily.
 	code, err := c.code(j.sam, acos3.IssuerCode, g)
 	if err != nil {
 		return err
+	}
+	again, err := c.code(j.sam, acos3.IssuerCode, g)
+	if err != nil {
+		return err
+	}
+	if !slices.Equal(code, again) {
+		return fmt.Errorf("%w: the SAM derived two different issuer codes", apdu.ErrMalformed)
 	}
 	return steps(
 		func() error { return j.relabel(j.Label.at(stageSwitching, g), c.writeLabel) },
