@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"syscall"
@@ -17,8 +18,10 @@ import (
 	"samdesk/app"
 	"samdesk/app/apptest"
 	"samdesk/app/catalog"
+	"samdesk/app/internal/acos/keyset"
 	"samdesk/app/readers/pcsctest"
 	"samdesk/domain/testkit"
+	"samdesk/domain/wdcmc"
 	"samdesk/storage"
 )
 
@@ -57,6 +60,14 @@ type outcome struct {
 }
 
 func (o outcome) ok() bool { return o.Err == "" }
+
+// explained reports whether a fault explains a failure: this job's, or an earlier
+// one that left a chip with either of two keys, of which a run tries one.
+func (o outcome) explained() bool {
+	return o.fault != none || slices.ContainsFunc([]error{wdcmc.ErrOtherKey, keyset.ErrOtherCode}, func(err error) bool {
+		return strings.Contains(strings.ToLower(o.Err), strings.ToLower(err.Error()))
+	})
+}
 
 func newRig(t *testing.T, daemon *pcsctest.Daemon, seed uint64) *rig {
 	t.Helper()
@@ -159,7 +170,7 @@ func (r *rig) try(j job) outcome {
 func (r *rig) run(j job) outcome {
 	r.t.Helper()
 	result := r.try(j)
-	if !result.ok() && result.fault == none {
+	if !result.ok() && !result.explained() {
 		r.t.Fatalf("job %d, %s, failed without a fault: %s", r.jobs, j, result.Err)
 	}
 	return result

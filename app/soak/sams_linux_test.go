@@ -6,7 +6,6 @@ import (
 	"strings"
 
 	"samdesk/app"
-	"samdesk/domain/wdcmc"
 )
 
 // announcement returns the Desk's notice that a SAM is unfinished, or nil. It
@@ -39,7 +38,7 @@ func (o *office) key(j job, sam *chip, mayLeave bool) bool {
 			o.t.Fatalf("job %d, %s, succeeded and left %q on the Desk", o.jobs, j, notice.Title)
 		case result.ok(), notice == nil && fresh && !o.keying(sam).blank:
 			return true
-		case result.fault == none && !strings.Contains(result.Err, wdcmc.ErrOtherKey.Error()[1:]):
+		case !result.explained():
 			o.t.Fatalf("job %d, %s, failed without a fault: %s", o.jobs, j, result.Err)
 		case notice != nil && mayLeave && o.random.IntN(4) == 0:
 			o.counts["SAMs left unfinished"]++
