@@ -79,6 +79,12 @@ func TestAProductWithASAM(t *testing.T) {
 	d.Press("Auto top-up of 20.00 EUR")
 	d.Press("Confirm")
 	d.See("Auto top-up of 20.00 EUR is done")
+	if err := s.Record(app.Entry{Kind: "sam.pin"}); err != nil {
+		t.Fatal(err)
+	}
+	d.Press("Today")
+	d.Press("Counter")
+	d.See("Unlock the SAM")
 	if n := product.wrongPINs.Load(); n != 1 {
 		t.Errorf("the wrong PIN was tried %d times", n)
 	}

@@ -9,6 +9,7 @@ import (
 	"fyne.io/fyne/v2"
 
 	"samdesk/app"
+	"samdesk/app/history"
 	"samdesk/app/readers"
 	"samdesk/app/till"
 	"samdesk/assets"
@@ -23,18 +24,24 @@ type setup struct {
 	// opened is nil while fault says why the product cannot be used.
 	opened *till.Till
 	fault  error
-	// samPIN is kept in memory until the SAM leaves or the desk is locked.
+	// samPIN is kept in memory until the SAM leaves, the desk is locked, or a
+	// job has changed any SAM, perhaps its PIN. samChange is the last such entry.
 	samPIN    string
 	provenPIN bool
+	samChange uint64
 }
 
 // load completes the operator's choices from the vault.
 func (s setup) load(d *app.Desk) setup {
 	settings, settingsErr := d.Settings()
 	latest, latestErr := till.Latest(d, 1)
+	changes, historyErr := history.Page(d, history.Query{Kind: "sam", Newest: true}, 1)
+	if len(changes) > 0 {
+		s.samChange = changes[0].Seq
+	}
 	s.reader, s.sam, s.opened = cmp.Or(s.reader, settings.CardReader), cmp.Or(s.sam, settings.SAMReader), nil
 	s.products, s.fault = till.Products(d)
-	if s.fault = errors.Join(s.fault, settingsErr, latestErr); s.fault != nil || len(s.products) == 0 {
+	if s.fault = errors.Join(s.fault, settingsErr, latestErr, historyErr); s.fault != nil || len(s.products) == 0 {
 		return s
 	}
 	if s.product == "" && len(latest) > 0 {
@@ -53,6 +60,9 @@ func (k *counter) loadSetup(then func()) {
 	chosen := k.setup
 	ui.Load(k.loading.Next(k.visit), func(context.Context) (setup, error) { return chosen.load(k.Desk), nil }, func(loaded setup, err error) {
 		loaded.samPIN, loaded.fault = k.samPIN, cmp.Or(loaded.fault, err)
+		if loaded.samChange != k.samChange {
+			loaded.samPIN = ""
+		}
 		k.setup = loaded
 		k.drawBar()
 		then()

@@ -30,7 +30,7 @@ func (w *wizard) succeeded(p *progress) {
 		stage: resultStage,
 		body: []fyne.CanvasObject{
 			ui.Lead(ui.Success, assets.Check, strings.TrimSuffix(cmp.Or(result.Headline, "Finished"), "."), ""),
-			code, warnings(p.warnings), screen.Result(result), w.saveButton(result), w.nextSteps(result.Next), p.traceFold.Container,
+			code, warnings(p.warnings), w.nextSteps(result.Next), screen.Result(result), w.saveButton(result), p.traceFold.Container,
 		},
 		onward: []fyne.CanvasObject{done}, focus: done, keys: ui.Keys{Enter: finish, Escape: finish},
 	})
