@@ -198,7 +198,7 @@ func (in injection) injectOne() (app.Result, error) {
 	r, one := in.run, in.single()
 	what := fmt.Sprintf("%s key of %s, generation %d, into key %d of %s", one.Key, in.set.Name, one.Generation, one.Number, in.name())
 	entry := app.Entry{Kind: "sam.injection", Card: in.name(), Summary: "Injecting the " + what, Details: []app.Fact{
-		{Name: "Master SAM", Value: serialOf(in.master)}, {Name: "Diversified", Value: strconv.FormatBool(one.Diversified)},
+		{Name: "Master SAM", Value: serialOf(in.master)}, {Name: "Diversified", Value: map[bool]string{true: "yes", false: "no"}[one.Diversified]},
 	}}
 	if err := r.CheckTries(keyGuard(in.name())); err != nil {
 		return app.Result{}, err
