@@ -90,7 +90,3 @@ func RecordOf(id uint16) (Location, bool) {
 	location := Location{SFI: byte(id >> 8), Record: byte(id)}
 	return location, location.SFI >= 1 && location.SFI <= MaxSFI && location.Record != 0
 }
-
-// AlwaysEncrypted reports whether a data grouping must travel under the DEK
-// (CPS 3.2, rule 17).
-func AlwaysEncrypted(id uint16) bool { return id>>12 == 8 }

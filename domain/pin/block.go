@@ -10,13 +10,8 @@ import (
 // BlockSize is the length in bytes of a block of formats 0 to 2.
 const BlockSize = 8
 
-const (
-	accountDigits = 12   // of the card number, in a format 0 block
-	filler        = 0x0F // after the PIN in formats 0 and 2
-)
-
-// ErrBlock means that bytes are not a PIN block of a known format.
-var ErrBlock = errors.New("the PIN block is malformed")
+// accountDigits is how much of the card number a format 0 block holds.
+const accountDigits = 12
 
 // Format0 returns the block that is bound to the card number pan.
 func (p PIN) Format0(pan string) ([]byte, error) {
@@ -40,38 +35,6 @@ func (p PIN) Format1(random io.Reader) ([]byte, error) {
 
 // Format2 returns the block that a card verifies offline.
 func (p PIN) Format2() []byte { return p.field(2, filled()) }
-
-// FromBlock returns the PIN in a clear block of format 0, 1 or 2. Only format
-// 0 needs the card number pan.
-func FromBlock(block []byte, pan string) (PIN, error) {
-	if len(block) != BlockSize || nibble(block, 0) > 2 {
-		return PIN{}, ErrBlock
-	}
-	format := nibble(block, 0)
-	if format == 0 {
-		account, err := accountField(pan)
-		if err != nil {
-			return PIN{}, err
-		}
-		subtle.XORBytes(account, account, block)
-		block = account
-	}
-	length := int(nibble(block, 1))
-	var digits []byte
-	for i := range 2*BlockSize - 2 {
-		switch n := nibble(block, 2+i); {
-		case i < length:
-			digits = append(digits, '0'+n)
-		case format != 1 && n != filler:
-			return PIN{}, ErrBlock
-		}
-	}
-	p, err := Parse(string(digits))
-	if err != nil {
-		return PIN{}, ErrBlock
-	}
-	return p, nil
-}
 
 // field writes the format, the length and the digits over the fill in block.
 func (p PIN) field(format byte, block []byte) []byte {
@@ -97,8 +60,6 @@ func accountField(pan string) ([]byte, error) {
 }
 
 func filled() []byte { return []byte{0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF} }
-
-func nibble(block []byte, i int) byte { return block[i/2] >> (4 * (1 - i%2)) & 0x0F }
 
 func setNibble(block []byte, i int, value byte) {
 	shift := 4 * (1 - i%2)

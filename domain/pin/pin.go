@@ -2,7 +2,6 @@
 package pin
 
 import (
-	"crypto/subtle"
 	"errors"
 	"fmt"
 	"io"
@@ -11,8 +10,8 @@ import (
 
 // The lengths that ISO 9564-1 allows.
 const (
-	MinLength = 4
-	MaxLength = 12
+	minLength = 4
+	maxLength = 12
 )
 
 // ErrInvalid means that text is not a PIN. It never quotes the text.
@@ -28,7 +27,7 @@ type PIN struct {
 
 // Parse returns the PIN that digits spell, leading zeros included.
 func Parse(digits string) (PIN, error) {
-	if len(digits) < MinLength || len(digits) > MaxLength || !allDigits(digits) {
+	if len(digits) < minLength || len(digits) > maxLength || !allDigits(digits) {
 		return PIN{}, ErrInvalid
 	}
 	return PIN{&digits}, nil
@@ -53,11 +52,6 @@ func (p PIN) Digits() string {
 		return ""
 	}
 	return *p.digits
-}
-
-// Equal compares two PINs of one length in constant time.
-func (p PIN) Equal(other PIN) bool {
-	return subtle.ConstantTimeCompare([]byte(p.Digits()), []byte(other.Digits())) == 1
 }
 
 func (p PIN) String() string { return "****" }

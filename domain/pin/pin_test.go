@@ -33,9 +33,6 @@ func TestBlockVectors(t *testing.T) {
 			if err != nil || !bytes.Equal(block, v.Block) {
 				t.Errorf("block = %X, %v; want %X", block, err, v.Block)
 			}
-			if back, err := pin.FromBlock(v.Block, v.PAN); err != nil || !back.Equal(p) {
-				t.Errorf("read back %q, %v", back.Digits(), err)
-			}
 		})
 	}
 }
@@ -44,14 +41,6 @@ func TestParseRefusesWhatIsNoPIN(t *testing.T) {
 	for _, text := range []string{"", "123", "1234567890123", "12 34", "12a4", "١٢٣٤", "-123"} {
 		if _, err := pin.Parse(text); !errors.Is(err, pin.ErrInvalid) {
 			t.Errorf("Parse(%q) = %v", text, err)
-		}
-	}
-}
-
-func TestMalformedBlocksAreRefused(t *testing.T) {
-	for _, block := range []string{"", "241234FFFFFFFF", "341234FFFFFFFFFF", "23123FFFFFFFFFFF", "2412A4FFFFFFFFFF", "241234FFFFFFFFF0", "1F12345678901234"} {
-		if _, err := pin.FromBlock(testkit.Bytes(block), ""); !errors.Is(err, pin.ErrBlock) {
-			t.Errorf("FromBlock(%s) = %v", block, err)
 		}
 	}
 }
@@ -67,18 +56,4 @@ func TestPINNeverPrints(t *testing.T) {
 	if strings.Contains(text, "987654987") {
 		t.Errorf("the PIN shows in %s", text)
 	}
-}
-
-func FuzzFromBlock(f *testing.F) {
-	f.Add(testkit.Bytes("241234FFFFFFFFFF"), "")
-	f.Add(testkit.Bytes("041274EDCBA9876F"), "4012345678909")
-	f.Fuzz(func(t *testing.T, block []byte, pan string) {
-		p, err := pin.FromBlock(block, pan)
-		if err != nil {
-			return
-		}
-		if back, err := pin.FromBlock(p.Format2(), ""); err != nil || !back.Equal(p) {
-			t.Errorf("%X does not survive format 2: %v", block, err)
-		}
-	})
 }

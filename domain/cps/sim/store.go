@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"samdesk/domain/apdu"
-	payment "samdesk/domain/emv/sim"
+	"samdesk/domain/cps/sim/internal/payment"
 	"samdesk/domain/keys"
 )
 

@@ -1,11 +1,11 @@
-// Package sim is the payment application of the virtual EMV card. It lives on
+// Package payment is the payment application of the virtual EMV card. It lives on
 // the data groupings that personalisation left: [Accept] stores one, and
 // [Open] starts the application on them.
 //
 // It does SDA, DDA, plaintext and enciphered offline PIN, both GENERATE AC
 // commands with DES or AES keys, and issuer authentication. It does no CDA,
 // XDA, risk management or issuer scripts.
-package sim
+package payment
 
 import (
 	"io"

@@ -1,4 +1,4 @@
-package sim_test
+package payment_test
 
 import (
 	"bytes"
@@ -9,8 +9,8 @@ import (
 	"testing"
 
 	"samdesk/domain/apdu"
+	"samdesk/domain/cps/sim/internal/payment"
 	"samdesk/domain/emv/pki"
-	"samdesk/domain/emv/sim"
 	"samdesk/domain/keys"
 	"samdesk/domain/testkit"
 )
@@ -36,7 +36,7 @@ func personalised() map[uint16][]byte {
 // play sends each command, and wants an answer that ends as the text after it.
 func play(t *testing.T, dgis map[uint16][]byte, script ...string) {
 	t.Helper()
-	application := sim.Open(dgis, testkit.Random(1))
+	application := payment.Open(dgis, testkit.Random(1))
 	for step := range slices.Chunk(script, 2) {
 		command, err := apdu.ParseCommand(testkit.Bytes(step[0]))
 		if err != nil {
@@ -79,7 +79,7 @@ func TestCommandsOutOfTurnAreRefused(t *testing.T) {
 func TestAWrongARPCDeclines(t *testing.T) {
 	dgis := personalised()
 	dgis[0x3001] = testkit.Bytes("9F100101")
-	application := sim.Open(dgis, testkit.Random(1))
+	application := payment.Open(dgis, testkit.Random(1))
 	var answers []byte
 	for _, text := range []string{start, arqc, "008200000A 00000000000000003030", "80AE400006 303000000000"} {
 		command, _ := apdu.ParseCommand(testkit.Bytes(text))
@@ -117,7 +117,7 @@ func TestAcceptChecksEachGrouping(t *testing.T) {
 		{0x0209, key, apdu.OK},
 		{0x0301, key, apdu.DataNotFound},
 	} {
-		if got := sim.Accept(dgis, step.id, step.value); got != step.want {
+		if got := payment.Accept(dgis, step.id, step.value); got != step.want {
 			t.Errorf("step %d, DGI %04X: %s, want %s", i, step.id, got.Hex(), step.want.Hex())
 		}
 	}
@@ -138,10 +138,10 @@ func FuzzAnyDataAndAnyCommand(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, id uint16, value, raw []byte) {
 		dgis := maps.Clone(base)
-		if sim.Accept(dgis, id, value) != apdu.OK {
+		if payment.Accept(dgis, id, value) != apdu.OK {
 			dgis[id] = value // A saved state may hold anything.
 		}
-		application := sim.Open(dgis, testkit.Random(1))
+		application := payment.Open(dgis, testkit.Random(1))
 		for _, text := range slices.Concat([]string{start, fmt.Sprintf("%X", raw)}, commands[1:], commands[:1], []string{fmt.Sprintf("%X", raw)}) {
 			if command, err := apdu.ParseCommand(testkit.Bytes(text)); err == nil && application.Process(command).Status == 0 {
 				t.Errorf("%s got no status", text)
