@@ -73,6 +73,9 @@ type Result struct {
 	Skipped bool
 	// Rejected are the groupings that the card rejected as VERCNTL allows.
 	Rejected []ID
+	// OtherFCI says that SELECT does not show all of DGI 9102. That is no
+	// failure: the card decides what its FCI holds (4.3.1.3, 5.1.1.3).
+	OtherFCI bool `json:",omitempty"`
 	// LogData is the application's, followed by the commands and answers that
 	// the direct method returns to the issuer.
 	LogData []byte

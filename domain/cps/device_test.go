@@ -210,7 +210,7 @@ func TestCardQuirksNeedTheirSettings(t *testing.T) {
 }
 
 func TestAlteredAnswersAreNoticed(t *testing.T) {
-	for ins, want := range map[byte]error{insStoreData: scp.ErrResponseMAC, insReadRecord: ErrReadBack, insSelect: ErrReadBack} {
+	for ins, want := range map[byte]error{insStoreData: scp.ErrResponseMAC, insReadRecord: ErrReadBack} {
 		r := newRig(sim.Config{KMC: aesKMC}, Channel{Level: scp.EncryptedRMAC})
 		r.wire.alter = func(command, answer []byte) []byte {
 			if command[1] == ins && len(answer) > 2 {

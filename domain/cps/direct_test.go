@@ -40,7 +40,7 @@ func TestDirectAndIndirectLeaveIdenticalCards(t *testing.T) {
 
 			record := throughFile(t, must(direct.preparer().Direct(demandingCard()))(t), direct.Cipher)
 			direct.Keys = nil
-			if outcome := must(direct.Personalise(direct.card(), record))(t); outcome.Compared != 5 || record.NeedsKMC() {
+			if outcome := must(direct.Personalise(direct.card(), record))(t); outcome.Compared != 4 || record.NeedsKMC() {
 				t.Errorf("%d records were read back", outcome.Compared)
 			}
 			if a, b := must(indirect.twin.MarshalBinary())(t), must(direct.twin.MarshalBinary())(t); !bytes.Equal(a, b) {

@@ -2,7 +2,6 @@ package cps
 
 import (
 	"bytes"
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"slices"
@@ -47,8 +46,7 @@ func Personalised(card apdu.Card, aid []byte) (bool, error) {
 }
 
 // personalised reports whether the application already shows its first record
-// or, if it is to have none, its FCI. Pre-personalisation leaves records
-// absent or zero (5.1.1.1).
+// or, if it is to have none, its FCI.
 func (r *run) personalised(task Task) (bool, error) {
 	fci, err := r.selectAgain(task.AID)
 	if _, refused := apdu.StatusOf(err); refused && len(r.Channel.SecurityDomain) > 0 {
@@ -65,13 +63,32 @@ func (r *run) personalised(task Task) (bool, error) {
 	if _, refused := apdu.StatusOf(err); refused {
 		return false, nil
 	}
-	return len(bytes.Trim(record, "\x00")) > 0, err
+	return !placeholder(record), err
+}
+
+// placeholder reports whether a record holds nothing but filling, with or
+// without tags around it, as pre-personalisation may leave it (5.1.1.1).
+func placeholder(record []byte) bool {
+	for {
+		if record = bytes.TrimLeft(record, "\x00\xFF"); len(record) == 0 {
+			return true
+		}
+		object, rest, err := tlv.Read(record)
+		if err != nil {
+			return false
+		}
+		if object.Tag.Constructed() {
+			record = record[len(record)-len(rest)-len(object.Value):]
+		} else if record = rest; slices.ContainsFunc(object.Value, func(b byte) bool { return b != 0x00 && b != 0xFF && b != ' ' }) {
+			return false
+		}
+	}
 }
 
 func (t Task) firstRecord() (ID, bool) {
 	for _, step := range t.Steps {
 		for _, dgi := range step.DGIs {
-			if dgi.readable() && !slices.Contains(step.Instructions.MayReject, dgi.ID) {
+			if dgi.public() && !slices.Contains(step.Instructions.MayReject, dgi.ID) {
 				return dgi.ID, true
 			}
 		}
@@ -113,110 +130,6 @@ func readRecord(card apdu.Card, id ID) ([]byte, error) {
 		return nil, fmt.Errorf("READ RECORD %d of file %d: %w", number, sfi, err)
 	}
 	return record, nil
-}
-
-// lastEMVFile is the highest SFI whose records any terminal may read.
-const lastEMVFile = 10
-
-// readBack compares the application's FCI and records with what was sent. An
-// application that was left open need not show them yet.
-func (r *run) readBack(task Task) error {
-	if last := task.Steps[len(task.Steps)-1]; last.Instructions.LeaveOpen || (last.direct() && last.Expected.Digest == nil) {
-		return nil
-	}
-	fci, err := r.selectAgain(task.AID)
-	if err != nil {
-		return err
-	}
-	for _, step := range task.Steps {
-		for _, dgi := range step.DGIs {
-			if err := r.compare(dgi, fci); err != nil {
-				return err
-			}
-		}
-		if err := r.compareDigest(step.Expected); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (r *run) compare(dgi DGI, fci []byte) error {
-	var same bool
-	switch {
-	case slices.Contains(r.result.Rejected, dgi.ID):
-		return nil
-	case dgi.ID == idFCI && dgi.Encryption == Clear:
-		same = showsFCI(fci, dgi.Data)
-	case dgi.readable():
-		record, err := readRecord(r.card, dgi.ID)
-		if guarded := errors.Is(err, apdu.NotAuthorised) || errors.Is(err, apdu.WrongState); guarded && dgi.ID>>8 > lastEMVFile {
-			return nil
-		} else if err != nil {
-			return unreadable(err)
-		}
-		same = bytes.Equal(record, dgi.Data)
-	default:
-		return nil
-	}
-	if !same {
-		return fmt.Errorf("%w: DGI %s differs", ErrReadBack, dgi.ID)
-	}
-	r.outcome.Compared++
-	return nil
-}
-
-func unreadable(err error) error {
-	if _, refused := apdu.StatusOf(err); refused {
-		return fmt.Errorf("%w: %w", ErrReadBack, err)
-	}
-	return err
-}
-
-// showsFCI reports whether an FCI has each of the objects that were sent. A
-// card may add its own.
-func showsFCI(fci, sent []byte) bool {
-	if bytes.Contains(fci, sent) {
-		return true
-	}
-	have, haveErr := tlv.Parse(fci)
-	want, wantErr := tlv.Parse(sent)
-	return haveErr == nil && wantErr == nil && hasAll(have, want)
-}
-
-func hasAll(have, want tlv.List) bool {
-	return !slices.ContainsFunc(want, func(object tlv.Object) bool {
-		found, ok := have.Find(object.Tag)
-		return !ok || !hasAll(found.Children, object.Children) || (!object.Tag.Constructed() && !bytes.Equal(found.Value, object.Value))
-	})
-}
-
-func (r *run) compareDigest(expected Expectation) error {
-	if expected.Digest == nil {
-		return nil
-	}
-	records := make([]DGI, len(expected.Records))
-	for i, id := range expected.Records {
-		data, err := readRecord(r.card, id)
-		if err != nil {
-			return unreadable(err)
-		}
-		records[i] = DGI{ID: id, Data: data}
-	}
-	if !bytes.Equal(digest(records), expected.Digest) {
-		return fmt.Errorf("%w: its records differ", ErrReadBack)
-	}
-	r.outcome.Compared += len(records)
-	return nil
-}
-
-func digest(records []DGI) []byte {
-	var all []byte
-	for _, record := range records {
-		all = appendDGI(all, record.ID, record.Data)
-	}
-	sum := sha256.Sum256(all)
-	return sum[:16]
 }
 
 // ReadKeyData asks the selected application for its KEYDATA (Table 3-1), which

@@ -135,7 +135,7 @@ func (s Step) expectation() (expected Expectation) {
 	}
 	var records []DGI
 	for _, dgi := range s.DGIs {
-		if dgi.readable() && dgi.ID>>8 <= lastEMVFile && !slices.Contains(s.Instructions.MayReject, dgi.ID) {
+		if dgi.public() && !slices.Contains(s.Instructions.MayReject, dgi.ID) {
 			records, expected.Records = append(records, dgi), append(expected.Records, dgi.ID)
 		}
 	}

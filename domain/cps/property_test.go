@@ -1,6 +1,7 @@
 package cps
 
 import (
+	"bufio"
 	"bytes"
 	"errors"
 	"flag"
@@ -130,25 +131,63 @@ func unsigned(tb testing.TB, file []byte) []byte {
 	return b.data
 }
 
+func wantPlace(t *testing.T, err error, data []byte) {
+	t.Helper()
+	if fault, ok := errors.AsType[*FileError](err); err != nil && (!ok || fault.Record < 1 || fault.Offset > int64(len(data))) {
+		t.Fatalf("got %v", err)
+	}
+}
+
+// smallFiles has a short record of each method. Long seeds would have the fuzzer
+// spend its time on shrinking.
+func smallFiles(tb testing.TB) (files [][]byte) {
+	tb.Helper()
+	card := Card{KeyData: knownKeyData, Applications: []Application{{
+		AID: aid[:minAID], DGIs: []DGI{record(0x0101, 1), {ID: 0x8010, Data: pinBlock, Encryption: KeysOrPIN}},
+		Instructions: Instructions{Order: []Order{{1, []ID{0x0101}}}, MayReject: []ID{0x8010}, Groups: [][]ID{{0x0101}}},
+	}}}
+	file := File{TransportKeys: []TransportKey{{Name: "des", Mode: CBC, Blind: true}}}
+	for _, record := range []Record{must(card.Indirect(scp.MAC))(tb), must(newRig(sim.Config{}, Channel{}).preparer().Direct(card))(tb)} {
+		files = append(files, unsigned(tb, encode(tb, file, keys.TDES, record)))
+	}
+	return files
+}
+
+// FuzzFile frames and parses, and uses no cipher.
 func FuzzFile(f *testing.F) {
-	card := demandingCard()
-	card.Applications = card.Applications[1:]
-	file := File{TransportKeys: []TransportKey{{Name: "des", Mode: CBC}, {Name: "pek", Blind: true, DGIs: []ID{0x8010}}}}
-	for _, record := range []Record{must(card.Indirect(scp.MAC))(f), must(newRig(sim.Config{}, Channel{}).preparer().Direct(card))(f)} {
-		f.Add(encode(f, file, keys.TDES, record))
-		f.Add(append([]byte("EMB0000002AB"), unsigned(f, encode(f, file, keys.TDES, record))...))
+	for _, file := range smallFiles(f) {
+		f.Add(append([]byte("EMB0000002AB"), file...))
+	}
+	buffer := bufio.NewReaderSize(nil, 2*lookAhead) // Scan takes it over, and so allocates none.
+	f.Fuzz(func(t *testing.T, data []byte) {
+		buffer.Reset(bytes.NewReader(data))
+		for raw, err := range Scan(buffer, "ICC") {
+			if err == nil {
+				_, err = raw.Parse()
+			}
+			wantPlace(t, err, data)
+		}
+	})
+}
+
+// FuzzRecord shows, decrypts and runs whatever parses.
+func FuzzRecord(f *testing.F) {
+	for _, file := range smallFiles(f) {
+		f.Add(file[len("ICC")+lccaSize:])
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		records, err := Opener{Find: opener.Find, AllowNoMAC: true}.readAll(bytes.NewReader(data))
-		var fault *FileError
-		if err != nil && (!errors.As(err, &fault) || fault.Record < 1 || fault.Offset > int64(len(data))) {
-			t.Fatalf("got %v", err)
+		sealed, err := Raw{Number: 1, Data: data}.Parse()
+		if err != nil {
+			return
 		}
-		for _, record := range records {
-			r := newRig(sim.Config{KeyData: knownKeyData}, Channel{})
-			if _, err := r.Personalise(r.card(), record); err == nil && r.begunAt < 0 {
-				t.Error("a record was used up without its intent")
-			}
+		sealed.Tree()
+		record, err := Opener{Find: opener.Find, AllowNoMAC: true}.Open(sealed)
+		if wantPlace(t, err, data); err != nil {
+			return
+		}
+		r := newRig(sim.Config{KeyData: knownKeyData}, Channel{})
+		if _, err := r.Personalise(r.card(), record); err == nil && r.begunAt < 0 {
+			t.Error("a record was used up without its intent")
 		}
 	})
 }

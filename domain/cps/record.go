@@ -123,8 +123,16 @@ func (t Task) optional() bool {
 	return !slices.ContainsFunc(t.Steps, func(s Step) bool { return !s.Optional })
 }
 
-// readable reports whether READ RECORD returns the grouping as it was sent.
+// readable reports whether READ RECORD may return the grouping as it was sent.
 func (d DGI) readable() bool {
 	_, _, record := d.ID.Record()
 	return record && d.Encryption == Clear
+}
+
+// public reports whether every card must return the grouping: a record that
+// fits one answer, in a file that any terminal may read. The files above SFI 10
+// are the application's own, and often hold its internal data.
+func (d DGI) public() bool {
+	const lastEMVFile, longestAnswer = 10, 256
+	return d.readable() && d.ID>>8 <= lastEMVFile && len(d.Data) <= longestAnswer
 }

@@ -115,7 +115,7 @@ func (s *scanner) record(window []byte, boundary bool) (_ Raw, found bool, _ err
 	case ours && numeric && !known:
 		return s.fail("VNL", start, fmt.Errorf("the layout %q is neither 02.1 nor 02.2", window[start:start+vnlSize]))
 	case !ours && isChipRecord(window[len(s.mic):]):
-		return s.fail("MIC", 0, fmt.Errorf("the chip data is marked %q, but the profile's module identifier is %q", window[:len(s.mic)], s.mic))
+		return s.fail("MIC", 0, fmt.Errorf("the chip data is marked %q, and the module identifier (mic) is set to %q", window[:len(s.mic)], s.mic))
 	case !ours || !numeric:
 		return Raw{}, false, nil
 	case length > maxRecord:

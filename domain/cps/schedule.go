@@ -44,7 +44,32 @@ func (in Instructions) schedule(dgis []DGI, level scp.Level) ([]session, error) 
 		current := &sessions[len(sessions)-1]
 		current.parcels = append(current.parcels, p)
 	}
+	if len(sessions) > 0 {
+		in.endSurely(sessions[len(sessions)-1].parcels)
+	}
 	return sessions, nil
+}
+
+// endSurely keeps a grouping that the card may reject from being the one that
+// completes personalisation, unless an instruction puts it there. The last
+// record that is free to move takes its place, as no grouping depends on one.
+func (in Instructions) endSurely(parcels []parcel) {
+	free := func(p parcel) bool {
+		return !p.completes() && !slices.ContainsFunc(in.Order, func(o Order) bool { return slices.Contains(o.DGIs, p[0].ID) })
+	}
+	if in.LeaveOpen || !in.mayReject(parcels[len(parcels)-1]) {
+		return
+	}
+	for i, p := range slices.Backward(parcels) {
+		if !free(p) {
+			return
+		}
+		if len(p) == 1 && p[0].public() && !in.mayReject(p) {
+			copy(parcels[i:], parcels[i+1:])
+			parcels[len(parcels)-1] = p
+			return
+		}
+	}
 }
 
 // group puts each group where its first member was (3.4.5).
