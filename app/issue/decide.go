@@ -133,36 +133,45 @@ func reissueJob() app.Job {
 		Summary: "Frees a row that was issued, so that its lost or broken card can be replaced.",
 		Example: `samdesk batch reissue --profile staff-card.toml --input staff.csv --row 3 --reason "card broken"`,
 		Steps: []app.Step{
-			{Title: "List", Fields: append([]app.Field{product.Field(product.Is[Product])}, ListFields()...)},
-			{Title: "Row", Fields: []app.Field{{Name: "row", Label: "Row", Help: "Its number in the list.", Kind: app.Number, Min: 1}, reasonField()}},
+			{Title: "List", Fields: append([]app.Field{product.Field(product.Is[Product])}, sourceFields()...)},
+			{Title: "Row", Fields: []app.Field{{Name: "row", Label: "Row", Help: "Its number in the list, or the record's in a batch file.", Kind: app.Number, Min: 1}, reasonField()}},
 		},
 		Plan: planReissue,
 	}
 }
 
-func planReissue(r *app.Run) (*app.Plan, error) {
+// readAgain reads a list without the product's keys. A batch file needs its own.
+func readAgain(r *app.Run) (source, error) {
+	if r.In["batch"] != "" {
+		return openSource(r, &app.Plan{})
+	}
 	p, opened, err := product.OpenAs[Product](r, 0, "one that issues cards")
 	if err != nil {
-		return nil, err
+		return source{}, err
 	}
 	items, err := ReadList(r, &app.Plan{}, p)
+	return source{opened: opened, file: r.In["input"], columns: p.Columns(), items: items}, err
+}
+
+func planReissue(r *app.Run) (*app.Plan, error) {
+	s, err := readAgain(r)
 	if err != nil {
 		return nil, err
 	}
-	i := slices.IndexFunc(items, func(item Item) bool { return item.Number == r.In.Int("row") })
+	i := slices.IndexFunc(s.items, func(item Item) bool { return item.Number == r.In.Int("row") })
 	if i < 0 {
-		return nil, fmt.Errorf("%s has no card in row %s", r.In["input"], r.In["row"])
+		return nil, fmt.Errorf("%s has no card in %s %s", s.file, s.unit(), r.In["row"])
 	}
-	item, key := items[i], rowKey(opened.Document.Kind, items[i].ID)
+	item, key := s.items[i], rowKey(s.opened.Document.Kind, s.items[i].ID)
 	row, _, err := app.Load(r.Desk, rowTable, key)
 	if err != nil {
 		return nil, err
 	}
 	if row.State != issued && row.State != skipped {
-		return nil, fmt.Errorf("row %d (%s) is not issued: its state is %q", item.Number, item.Label, row.State)
+		return nil, fmt.Errorf("%s %d (%s) is not issued: its state is %q", s.unit(), item.Number, item.Label, row.State)
 	}
-	headline := fmt.Sprintf("%s, row %d (%s) may be issued again", p.Name(), item.Number, item.Label)
-	plan := &app.Plan{Summary: headline + ".", Button: "Free the row", Do: func() (app.Result, error) {
+	headline := fmt.Sprintf("%s, %s %d (%s) may be issued again", s.opened.Document.Name, s.unit(), item.Number, item.Label)
+	plan := &app.Plan{Summary: headline + ".", Button: "Free the " + string(s.unit()), Do: func() (app.Result, error) {
 		return change(r, headline, key, row.State, free, app.Entry{Kind: "card.freed", Card: item.Label})
 	}}
 	plan.Confirm("The old card is destroyed. If it is only lost it still works, and the new one will have the same number and keys.")

@@ -87,6 +87,11 @@ type Finisher interface {
 	FinishesHeldCards()
 }
 
+// Reviewer is a driver whose review needs a row of the list.
+type Reviewer interface {
+	Review(plan *app.Plan, first Item) error
+}
+
 // Starter is a driver with work to do around the run, such as generating keys
 // ahead for the rows that are about to be issued.
 type Starter interface {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"slices"
 	"strconv"
 
 	"samdesk/app"
@@ -19,7 +20,7 @@ func issueJob() app.Job {
 		Example: `samdesk issue --profile staff-card.toml --input staff.csv --reader "ACS ACR39U 00 00"`,
 		Steps: []app.Step{
 			{Title: "Product", Text: "Which kind of card are you issuing?", Fields: []app.Field{product.Field(product.Is[Product])}},
-			{Title: "List", Text: "Every row is checked before the first card is touched.", Fields: sourceFields()},
+			{Title: "List", Text: "Every row is checked before the first card is touched. An EMV batch file goes under More options.", Fields: append(sourceFields(), checkField())},
 			{Title: "Reader", Fields: readerFields()},
 		},
 		Plan: planIssue,
@@ -28,8 +29,12 @@ func issueJob() app.Job {
 
 func sourceFields() []app.Field {
 	fields := ListFields()
-	fields[0].When = app.Is("batch", "")
-	return append(fields,
+	for i := range fields {
+		fields[i].When = app.Is("batch", "")
+	}
+	// A list that is given beside a batch file stays, to be refused.
+	fields[0].When = func(_ *app.Desk, in app.Values) bool { return in["batch"] == "" || in["input"] != "" }
+	return slices.Insert(fields, 1,
 		app.Field{
 			Name: "batch", Label: "Prepared batch file", Help: "An EMV CPS file (Table 3-8) to issue from, in place of a list.",
 			Kind: app.InputFile, Optional: true, Advanced: true,
@@ -44,8 +49,11 @@ func sourceFields() []app.Field {
 			Name: "allow-unsigned", Label: "Accept records without a MAC", Help: "Nothing then shows that such a record is unchanged.",
 			Kind: app.Switch, Advanced: true, When: func(_ *app.Desk, in app.Values) bool { return in["batch"] != "" },
 		},
-		app.Field{Name: "check", Label: "Only check", Help: "Print the rows as understood, and touch no card.", Kind: app.Switch, CommandOnly: true},
 	)
+}
+
+func checkField() app.Field {
+	return app.Field{Name: "check", Label: "Only check", Help: "Print the rows as understood, and touch no card.", Kind: app.Switch, CommandOnly: true}
 }
 
 func readerFields() []app.Field {
@@ -82,6 +90,8 @@ type source struct {
 	driver  Driver
 }
 
+func (s *source) unit() unit { return unitOf(s.columns == nil) }
+
 func openSource(r *app.Run, plan *app.Plan) (source, error) {
 	if file := r.In["batch"]; file != "" {
 		p, opened, err := product.OpenAs[FileProduct](r, app.ForBatch, "one that issues from a batch file")
@@ -106,6 +116,9 @@ func openSource(r *app.Run, plan *app.Plan) (source, error) {
 		return s, err
 	}
 	s.driver, err = p.Driver(r, plan)
+	if reviewer, ok := s.driver.(Reviewer); ok && err == nil && len(s.items) > 0 {
+		err = reviewer.Review(plan, s.items[0])
+	}
 	return s, err
 }
 
@@ -163,7 +176,7 @@ func planIssue(r *app.Run) (*app.Plan, error) {
 	plan.Summary = fmt.Sprintf("%s of %s will be written and read back, one after another.", app.Count(b.target, "card"), b.record.Product)
 	plan.Button = "Issue " + app.Count(b.target, "card")
 	if b.held > 0 {
-		plan.Warnings = append(plan.Warnings, app.Count(b.held, "row")+" of this list is held, and goes to no new card until you decide.")
+		plan.Warnings = append(plan.Warnings, "Held, and going to no new card until you decide: "+b.unit.count(b.held)+".")
 	}
 	replaces, err := s.opened.Replaces(r.Desk)
 	if replaces && s.columns != nil {
@@ -183,7 +196,7 @@ func planIssue(r *app.Run) (*app.Plan, error) {
 func (s *source) newRun(r *app.Run) (*batchRun, error) {
 	file, err := filepath.Abs(s.file)
 	name := s.opened.Document.Name
-	b := &batchRun{run: r, driver: s.driver, kind: s.opened.Document.Kind, items: s.items, record: Batch{
+	b := &batchRun{run: r, driver: s.driver, kind: s.opened.Document.Kind, unit: s.unit(), items: s.items, record: Batch{
 		Ref: batchRef(name, file), Product: name, File: file, Total: len(s.items),
 		Answers: app.Values{"profile": name, "input": file},
 	}}
@@ -218,7 +231,7 @@ func (s *source) newRun(r *app.Run) (*batchRun, error) {
 func (b *batchRun) facts() []app.Fact {
 	facts := []app.Fact{
 		{Name: "Product", Value: b.record.Product},
-		{Name: "File", Value: filepath.Base(b.record.File) + ", " + app.Count(b.record.Total, "row")},
+		{Name: "File", Value: filepath.Base(b.record.File) + ", " + b.unit.count(b.record.Total)},
 	}
 	if b.record.Settled > 0 {
 		facts = append(facts, app.Fact{Name: "Done earlier", Value: strconv.Itoa(b.record.Settled)})
@@ -229,17 +242,17 @@ func (b *batchRun) facts() []app.Fact {
 func (b *batchRun) nothingToDo(plan *app.Plan) (*app.Plan, error) {
 	if b.held > 0 {
 		return nil, &app.Problem{
-			What:   "No row is free to issue, and " + app.Count(b.held, "row") + " is held",
+			What:   fmt.Sprintf("No %s is free to issue, with %s held", b.unit, b.unit.count(b.held)),
 			Advice: "Decide what becomes of each (`samdesk batch held`).",
 			Next:   []app.Action{{Label: "Decide held rows", Command: "batch decide"}},
 		}
 	}
 	return &app.Plan{
-		Summary: "Every row of this list has been issued already. No card will be touched.",
+		Summary: fmt.Sprintf("Every %s has been issued already. No card will be touched.", b.unit),
 		Facts:   plan.Facts, Table: plan.Table, Button: "Finish",
 		Do: func() (app.Result, error) {
 			result := b.result()
-			result.Headline = "Nothing to issue: every row has been issued already"
+			result.Headline = fmt.Sprintf("Nothing to issue: every %s has been issued already", b.unit)
 			return result, b.recount()
 		},
 	}, nil

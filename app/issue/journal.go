@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strconv"
+	"strings"
 	"sync"
 	"time"
 
@@ -40,7 +41,9 @@ type HeldRow struct {
 	Ref     string `json:"ref"`
 	Product string `json:"product"`
 	Row     int    `json:"row"`
-	Label   string `json:"label"`
+	// InBatchFile says that Row counts the records of a batch file.
+	InBatchFile bool   `json:"in_batch_file,omitempty"`
+	Label       string `json:"label"`
 	// Card is the chip's own identifier, if it gave one.
 	Card  string    `json:"card"`
 	Since time.Time `json:"since"`
@@ -131,10 +134,30 @@ func (h HeldRow) Decide() app.Action {
 	return app.Action{Label: "Decide", Command: "batch decide", Values: app.Values{"row": h.Ref}}
 }
 
-func (h HeldRow) String() string { return fmt.Sprintf("%s, row %d (%s)", h.Product, h.Row, h.Label) }
+func (h HeldRow) String() string {
+	return fmt.Sprintf("%s, %s %d (%s)", h.Product, unitOf(h.InBatchFile), h.Row, h.Label)
+}
+
+// unit is what the operator calls an item: a list's row or a batch file's record.
+type unit string
+
+const (
+	rowUnit    unit = "row"
+	recordUnit unit = "record"
+)
+
+func unitOf(inBatchFile bool) unit {
+	if inBatchFile {
+		return recordUnit
+	}
+	return rowUnit
+}
+
+func (u unit) title() string      { return strings.ToUpper(string(u[:1])) + string(u[1:]) }
+func (u unit) count(n int) string { return app.Count(n, string(u)) }
 
 func (h HeldRow) facts() []app.Fact {
-	facts := []app.Fact{{Name: "Product", Value: h.Product}, {Name: "Row", Value: strconv.Itoa(h.Row)}}
+	facts := []app.Fact{{Name: "Product", Value: h.Product}, {Name: unitOf(h.InBatchFile).title(), Value: strconv.Itoa(h.Row)}}
 	if h.Card != "" {
 		facts = append(facts, app.Fact{Name: "Chip", Value: h.Card})
 	}

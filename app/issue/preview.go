@@ -54,5 +54,5 @@ func (s *source) checked() app.Result {
 	for i, cells := range table.Rows {
 		table.Rows[i] = cells[1:]
 	}
-	return app.Result{Headline: app.Count(len(rows), "row") + " checked, no problems", Table: table, JSON: app.JSON(rows)}
+	return app.Result{Headline: s.unit().count(len(rows)) + " checked, no problems", Table: table, JSON: app.JSON(rows)}
 }

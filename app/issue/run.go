@@ -20,6 +20,7 @@ type batchRun struct {
 	run    *app.Run
 	driver Driver
 	kind   string
+	unit   unit
 	record Batch
 	items  []Item
 	// target is how many cards to issue in this run.
@@ -216,7 +217,7 @@ func (b *batchRun) count(turn *Turn, ok bool) {
 	}
 	if ok {
 		b.cards = append(b.cards, issuedCard{Row: turn.item.Number, Card: turn.item.Label, Reader: turn.Reader})
-		b.run.Say(fmt.Sprintf("Row %d issued and checked: %s", turn.item.Number, turn.item.Label))
+		b.run.Say(fmt.Sprintf("%s %d issued and checked: %s", b.unit.title(), turn.item.Number, turn.item.Label))
 		b.run.Progress(len(b.cards), b.target)
 	}
 }
@@ -233,16 +234,16 @@ func (b *batchRun) result() app.Result {
 	summary := runSummary{b.record.Product, len(b.cards), len(b.free), b.held, append([]issuedCard{}, b.cards...)}
 	result := app.Result{Headline: app.Count(summary.Issued, "card") + " issued", JSON: app.JSON(summary)}
 	result.AddFact("Product", summary.Product)
-	result.AddFact("Rows left", strconv.Itoa(summary.Remaining))
+	result.AddFact(b.unit.title()+"s left", strconv.Itoa(summary.Remaining))
 	if summary.Held > 0 {
-		result.AddFact("Rows held", strconv.Itoa(summary.Held))
+		result.AddFact(b.unit.title()+"s held", strconv.Itoa(summary.Held))
 		result.Next = append(result.Next, app.Action{Label: "Decide held rows", Command: "batch decide"})
 	}
 	if summary.Remaining > 0 {
 		result.Next = append(result.Next, b.record.Resume())
 	}
 	if summary.Issued > 0 {
-		result.Table = &app.Table{Columns: []string{"Row", "Card", "Reader"}}
+		result.Table = &app.Table{Columns: []string{b.unit.title(), "Card", "Reader"}}
 		for _, card := range summary.Cards {
 			result.Table.Add(strconv.Itoa(card.Row), card.Card, card.Reader)
 		}

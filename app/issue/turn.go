@@ -48,7 +48,7 @@ func (t *Turn) Next(chip string) (Item, error) {
 	}
 	t.held = heldRecord{Kind: t.batch.kind, Key: rowKey(t.batch.kind, item.ID), HeldRow: HeldRow{
 		Ref: fmt.Sprintf("%x", ref), Product: t.batch.record.Product, Row: item.Number, Label: item.Label, Card: chip,
-		Cause: "The program stopped while the card was being written.",
+		InBatchFile: t.batch.unit == recordUnit, Cause: "The program stopped while the card was being written.",
 	}}
 	return item, nil
 }
@@ -116,7 +116,7 @@ func (t *Turn) Begin(also ...func(*storage.Tx) error) error {
 	}
 	key := writingKey{t.Run.Vault, t.held.Key}
 	if _, busy := writing.LoadOrStore(key, true); busy {
-		return fmt.Errorf("row %d is being written in another reader", t.item.Number)
+		return fmt.Errorf("%s %d is being written in another reader", t.batch.unit, t.item.Number)
 	}
 	t.held.Since = t.Run.Now()
 	err := t.Run.Vault.Update(func(tx *storage.Tx) error {
@@ -125,7 +125,7 @@ func (t *Turn) Begin(also ...func(*storage.Tx) error) error {
 			return err
 		}
 		if (t.resumed && row.State != held) || (!t.resumed && row.State != free) {
-			return fmt.Errorf("row %d has been taken or decided since this batch was checked; start the batch again", t.item.Number)
+			return fmt.Errorf("%s %d has been taken or decided since this batch was checked; start the batch again", t.batch.unit, t.item.Number)
 		}
 		errs := []error{
 			t.batch.register(tx),
@@ -160,14 +160,14 @@ func (t *Turn) WithOutcome(save func(tx *storage.Tx, issued bool) error) {
 func (t *Turn) end(failure error) error {
 	entry := app.Entry{
 		Kind: "card.issued", Card: t.item.Label, Details: append(t.held.facts(), t.details...),
-		Summary: fmt.Sprintf("%s issued from row %d", t.held.Product, t.item.Number),
+		Summary: fmt.Sprintf("%s issued from %s %d", t.held.Product, t.batch.unit, t.item.Number),
 	}
 	change := app.AfterWrite(failure)
 	if failure != nil {
 		cause := app.Explain(failure)
 		t.held.Cause = cause.What
 		entry.Kind, entry.Outcome = "card.held", app.Failed
-		entry.Summary = fmt.Sprintf("%s, row %d is held. %s", t.held.Product, t.item.Number, cause.What)
+		entry.Summary = fmt.Sprintf("%s, %s %d is held. %s", t.held.Product, t.batch.unit, t.item.Number, cause.What)
 		if cause.Status != "" {
 			entry.Details = append(entry.Details, app.Fact{Name: "Status word", Value: cause.Status})
 		}
@@ -197,12 +197,12 @@ func (t *Turn) end(failure error) error {
 }
 
 func (t *Turn) heldProblem(what string, change app.Change, cause error) error {
-	advice := "The row is held, and goes to no other card until you decide (`samdesk batch decide " + t.held.Ref + "`)."
+	advice := fmt.Sprintf("The %s is held, and goes to no other card until you decide (`samdesk batch decide %s`).", t.batch.unit, t.held.Ref)
 	if _, finishes := t.batch.driver.(Finisher); finishes {
 		advice = "Start the batch again with the same card to finish it. " + advice
 	}
 	return &app.Problem{
-		What: fmt.Sprintf("Row %d (%s) %s", t.item.Number, t.item.Label, what), Card: change,
+		What: fmt.Sprintf("%s %d (%s) %s", t.batch.unit.title(), t.item.Number, t.item.Label, what), Card: change,
 		Advice: advice, Next: []app.Action{t.held.Decide(), t.batch.record.Resume()}, Err: cause,
 	}
 }
