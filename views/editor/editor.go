@@ -33,6 +33,9 @@ type editor struct {
 	opened, written, kept string
 	// savedAs is the product's name in the vault, or empty.
 	savedAs string
+	// usedAs has the name by which values still refer to a column whose own name
+	// is, for the moment, empty or taken.
+	usedAs map[*emvprofile.ColumnSpec]string
 
 	outline *ui.Table
 	parts   []part
@@ -47,7 +50,7 @@ type editor struct {
 
 // New returns the editor for a saved product or, if it has no name, for a new one.
 func New(c *screen.Context, saved product.Saved) screen.Panel {
-	e := &editor{Context: c, page: ui.Slot()}
+	e := &editor{Context: c, page: ui.Slot(), usedAs: map[*emvprofile.ColumnSpec]string{}}
 	return screen.Panel{Content: e.page, Unsaved: e.unsaved, Shown: func(visit *ui.Bridge) {
 		ui.Load(visit, func(context.Context) (vaultKeys, error) { return loadKeys(c.Desk) }, func(vault vaultKeys, err error) {
 			e.vault = vault

@@ -280,3 +280,15 @@ func TestFilesAreOpenedPreviewedAndExported(t *testing.T) {
 		t.Errorf("exported %s, %v", text, err)
 	}
 }
+
+func TestARenamedColumnKeepsItsUses(t *testing.T) {
+	saved := staffCard()
+	saved.Text = strings.Replace(saved.Text, "'STAFF CARD'", "'{pan}'", 1)
+	b := newBench(t, saved)
+	b.turnTo("Columns")
+	name := uitest.After[*ui.Entry](b.Driver, "Columns")
+	for _, typed := range []string{"pa", "", "pin", "psn", "card ", "card number"} {
+		name.SetText(typed)
+	}
+	b.wants(b.save("Staff card"), "5A={card number}", "5F34={psn}", `pin_block = "{pin}"`, "50='{pan}'")
+}

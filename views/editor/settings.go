@@ -131,7 +131,8 @@ func (f *form) columns() fyne.CanvasObject {
 			ui.SetVisible(rules, !rules.Visible())
 			f.place.Refresh()
 		}).As(ui.Quiet)
-		return ui.Spaced(ui.GapTight, ui.Row(ui.Grow(f.text("Header in the list", &c.Name)), ui.Sized(typeWidth, 0, kind), toggle), rules)
+		name := f.entry("Header in the list", c.Name, func(name string) { f.rename(c, name) })
+		return ui.Spaced(ui.GapTight, ui.Row(ui.Grow(name), ui.Sized(typeWidth, 0, kind), toggle), rules)
 	})
 	add := func() { s.add(&emvprofile.ColumnSpec{Column: list.Column{Type: list.Text}}) }
 	return ui.Column(ui.Heading("Columns"), f.field("", "", "A list must have these headers, in any case and order.", s.above("Add a column", add)))
