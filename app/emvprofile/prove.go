@@ -27,12 +27,6 @@ const (
 // Checks lists what skip_checks may name.
 func Checks() []string { return []string{checkAuthentication, checkPIN, checkCryptogram} }
 
-var cryptogramData = app.Assumption{
-	ID: "emv.cryptogram-data",
-	Text: "proving assumes that the card makes its cryptogram with EMV's common session key over EMV's recommended data. " +
-		"A card that does otherwise fails the proof and is not harmed",
-}
-
 // planProof refuses a profile whose cards would all fail their proof.
 func (l *loader) planProof(a *application) {
 	path := a.path + ".prove"
@@ -97,14 +91,6 @@ func (a *application) cryptogramKeys() *keySet {
 // Proves reports whether any application is to be proven.
 func (p *Profile) Proves() bool {
 	return slices.ContainsFunc(p.applications, func(a *application) bool { return a.spec.Prove })
-}
-
-// Assumptions lists what proving the profile's cards rests on.
-func (p *Profile) Assumptions() []app.Assumption {
-	if slices.ContainsFunc(p.applications, func(a *application) bool { return a.cryptogramKeys() != nil }) {
-		return []app.Assumption{cryptogramData}
-	}
-	return nil
 }
 
 // checkProvable keeps a card from being used up on a row that has expired.

@@ -59,8 +59,11 @@ func eachRecord(r *app.Run, path, mic string, visit func(cps.Raw, cps.Sealed) er
 
 func refusedFile(path string, err error) error {
 	advice := "No card was touched. Ask for the file again if it is damaged."
-	if errors.Is(err, cps.ErrNoMAC) {
+	switch {
+	case errors.Is(err, cps.ErrNoMAC):
 		advice = "No card was touched. If you trust how the file reached you, accept records without a MAC (--allow-unsigned)."
+	case errors.Is(err, errNoTransportKey):
+		advice = "No card was touched. Import the sender's transport key under that identifier (`samdesk key import --usage transport --id`)."
 	}
 	return &app.Problem{Advice: advice, Err: fmt.Errorf("%s is refused: %w", path, err)}
 }
@@ -73,8 +76,12 @@ func (p cardProduct) OpenBatch(r *app.Run, plan *app.Plan, path string) ([]issue
 	}
 	file := &batchFile{path: path, opener: cps.Opener{Find: find, MACSize: p.File.MACSize, AllowNoMAC: r.In.Bool("allow-unsigned")}}
 	kmcs, noKMC := p.batchMasters(r.Desk)
-	hasKMC, needsKMC := noKMC == nil, false
+	hasKMC, needsKMC, unread := noKMC == nil, false, 0
+	plan.Assumes = []app.Assumption{fileLayout}
 	items, err := file.verify(r, p.File.MIC, func(record cps.Record) error {
+		if assumeFor(plan, p.Channel, record); !record.ReadsBack() {
+			unread++
+		}
 		if needsKMC = needsKMC || record.NeedsKMC(); !record.NeedsKMC() || !hasKMC {
 			return nil
 		}
@@ -86,13 +93,19 @@ func (p cardProduct) OpenBatch(r *app.Run, plan *app.Plan, path string) ([]issue
 	if needsKMC && !hasKMC {
 		return nil, nil, noKMC
 	}
-	plan.Assumes = []app.Assumption{fileLayout}
 	if needsKMC {
 		plan.AddFact("Secure channel", describeChannel(p.Channel, kmcs.named.Info)+", at the file's security level")
 		plan.Assumes = append(plan.Assumes, channelAssumptions(p.Channel.Scheme, kmcs.named.Algorithm)...)
 	}
 	if plan.AddFact("MACs verified", app.Count(len(items)-file.unsigned, "record")); file.unsigned > 0 {
 		plan.Warnings = append(plan.Warnings, "Nothing shows that the file is unchanged: there is no MAC on "+app.Count(file.unsigned, "record")+".")
+	}
+	if unread > 0 {
+		plan.Warnings = append(plan.Warnings, app.Count(unread, "card")+
+			" cannot be read back in full: the file holds another system's precomputed commands, or leaves an application open.")
+	}
+	if p.Proves() {
+		plan.Warnings = append(plan.Warnings, "Cards from a batch file are not proven, although the profile says prove: that needs their list and the issuer's keys.")
 	}
 	p.warnOfOverwriting(plan)
 	return items, &driver{channel: p.Channel, file: p.File, masters: kmcs, log: p.logBook(path), record: file.record}, nil

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"encoding/csv"
+	"errors"
 	"fmt"
 	"os"
 	"slices"
@@ -13,6 +14,7 @@ import (
 	"samdesk/app"
 	"samdesk/app/apptest"
 	"samdesk/domain/apdu"
+	"samdesk/domain/cps"
 	"samdesk/domain/cps/sim"
 	"samdesk/domain/testkit"
 	"samdesk/domain/twin"
@@ -158,7 +160,10 @@ func TestTheDirectMethodNeedsNoKMCAtTheBureau(t *testing.T) {
 func TestTheViewer(t *testing.T) {
 	d := newDesk(t)
 	data := bytes.Replace(d.read(d.prepare("staff.cps")), []byte("CHARLIE"), []byte("CHARLES"), 1)
-	result := d.Run("batch view", app.Values{"file": d.File("changed.cps", string(data)), "from": "2"})
+	result, err := d.Try("batch view", app.Values{"file": d.File("changed.cps", string(data)), "from": "2"})
+	if !errors.Is(err, cps.ErrMAC) {
+		t.Errorf("a changed file gives %v", err)
+	}
 	if tree := result.Tree; result.Headline != "3 records, 2 verified, 2 shown" || tree[0].Value != "verified" || !strings.Contains(tree[1].Value, "the MAC is wrong") {
 		t.Errorf("got %s: %v", result.Headline, tree)
 	}
@@ -166,7 +171,10 @@ func TestTheViewer(t *testing.T) {
 		t.Error(text)
 	}
 	d.NeverShown(staffPANs...)
-	result, err := d.Try("batch view", app.Values{"file": d.File("cut.cps", string(data[:len(data)-5]))})
+	if keyless := apptest.New(t, Module()).Run("batch view", app.Values{"file": d.Dir + "/changed.cps"}); keyless.Headline != "3 records, 0 verified, 3 shown" {
+		t.Error(keyless.Headline)
+	}
+	result, err = d.Try("batch view", app.Values{"file": d.File("cut.cps", string(data[:len(data)-5]))})
 	if err == nil || len(result.Tree) != 2 {
 		t.Errorf("a damaged file shows %d records: %v", len(result.Tree), err)
 	}

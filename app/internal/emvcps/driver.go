@@ -88,6 +88,10 @@ func note(turn *issue.Turn, v *visit, outcome cps.Outcome) {
 	}
 	turn.Note("Read back", app.Count(outcome.Compared, "item"))
 	for _, result := range outcome.Results {
+		if result.OtherFCI {
+			turn.Note("FCI differs from DGI 9102", hexOf(result.AID))
+			turn.Run.Warn("Application " + hexOf(result.AID) + " answers SELECT with other data than DGI 9102 gave it. Check the name that a terminal shows.")
+		}
 		if result.Skipped {
 			turn.Note("Personalised earlier", fmt.Sprintf("%X", result.AID))
 		}
@@ -121,7 +125,7 @@ func (p cardProduct) Driver(r *app.Run, plan *app.Plan) (issue.Driver, error) {
 		channel: p.Channel, file: p.File, masters: kmcs, log: p.logBook(r.In["input"]), record: maker,
 	}}
 	plan.AddFact("Secure channel", describeChannel(p.Channel, kmcs.named.Info)+", security level "+p.Channel.Level.String())
-	plan.Assumes = append(channelAssumptions(p.Channel.Scheme, kmcs.named.Algorithm), p.Assumptions()...)
+	plan.Assumes = append(channelAssumptions(p.Channel.Scheme, kmcs.named.Algorithm), p.Assumptions(app.ForIssue)...)
 	if p.Proves() {
 		plan.AddFact("Proof", "Each card is tried as a terminal would try it")
 		d.prove = func(card apdu.Card, item issue.Item) ([]app.Fact, error) { return preparer.Prove(card, item.Row) }
@@ -134,6 +138,28 @@ func (p cardProduct) warnOfOverwriting(plan *app.Plan) {
 	if p.Channel.Overwrite {
 		plan.Confirm("The profile allows overwriting: a card that is already personalised loses what it has.")
 	}
+}
+
+// Review implements issue.Reviewer.
+func (d *listDriver) Review(plan *app.Plan, first issue.Item) error {
+	return reviewRow(plan, d.preparer, first)
+}
+
+// reviewRow adds the assumptions under which a row becomes commands. A list's
+// rows all have the same groupings and instructions.
+func reviewRow(plan *app.Plan, preparer *emvprofile.Preparer, item issue.Item) error {
+	card, err := preparer.Prepare(item.Row)
+	if err != nil {
+		return fmt.Errorf("row %d: %w", item.Number, err)
+	}
+	channel := preparer.Channel
+	if channel.Method == cps.Direct {
+		channel.ShortCommands = true
+		assume(plan, keyGroupings, len(card.KeyData) == 0)
+	}
+	record, err := card.Indirect(channel.Level)
+	assumeFor(plan, channel, record)
+	return err
 }
 
 // Start implements issue.Starter: RSA keys are generated ahead of the cards.

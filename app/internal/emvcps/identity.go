@@ -45,10 +45,10 @@ func identifyRecord(record cps.Record, raw []byte) issue.Identity {
 	return identity
 }
 
-// chipOf names a chip by its KEYDATA. It is empty if that is unknown, or blank, as on
-// development cards that all give zeros.
+// chipOf names a chip by its KEYDATA. It is empty if that is unknown, or has no
+// serial number, as on development cards that all give zeros.
 func chipOf(keyData []byte) string {
-	if len(bytes.Trim(keyData, "\x00\xFF")) == 0 {
+	if len(bytes.Trim(keyData[min(len(keyData), kmcIDSize):], "\x00\xFF")) == 0 {
 		return ""
 	}
 	return fmt.Sprintf("%X", keyData)

@@ -112,6 +112,7 @@ func planKeyChange(r *app.Run) (*app.Plan, error) {
 			What: fmt.Sprintf("From now on only the key %q opens these cards. Without it they are lost.", m.to.Name), Implied: true,
 		}},
 	}
+	assume(plan, keyGroupings, !m.change.PutKey)
 	if m.change.Scheme.Diversification == scp.None {
 		plan.Warnings = append(plan.Warnings, "Without diversification every card carries the master key itself.")
 	}

@@ -99,27 +99,6 @@ func (p cardProduct) WithKeys(d *app.Desk) (issue.Product, error) {
 
 func (p keyedProduct) CheckRow(row list.Row) error { return p.preparer.CheckRow(row) }
 
-var (
-	aesDiversification = app.Assumption{
-		ID: "cps.aes-diversification",
-		Text: "an AES card's K-ENC is taken to be derived with the constant 04 (the profile's aes_constants can say otherwise). " +
-			"A card with another constant opens, and refuses its first encrypted command",
-	}
-	fileLayout = app.Assumption{
-		ID: "cps.file",
-		Text: "in a batch file the CBC counter is taken to start at 1 for each application and key, and a single security level to be one byte. " +
-			"If the other system counts otherwise, the file's MAC or the card's key check fails",
-	}
-)
-
-// channelAssumptions lists what deriving a card's keys rests on.
-func channelAssumptions(scheme scp.Scheme, cipher keys.Algorithm) []app.Assumption {
-	if cipher == keys.AES && scheme == (scp.Scheme{Diversification: scp.EMVCPS}) {
-		return []app.Assumption{aesDiversification}
-	}
-	return nil
-}
-
 // describeChannel names the protocol and keys for a review page.
 func describeChannel(channel cps.Channel, kmc keyring.Info) string {
 	protocol := "SCP02"

@@ -4,10 +4,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"path/filepath"
 	"runtime"
 	"slices"
 	"strconv"
-	"strings"
 	"sync"
 
 	"samdesk/app"
@@ -53,25 +53,29 @@ func planPrepare(r *app.Run) (*app.Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	plan := &app.Plan{Button: "Write the file", Assumes: []app.Assumption{fileLayout}}
+	plan := &app.Plan{Button: "Write the file", Assumes: append(p.Assumptions(app.ForPrepare), fileLayout)}
 	job, err := p.preparation(r, plan, preparer)
 	if err != nil {
 		return nil, err
 	}
 	items, err := issue.ReadList(r, plan, keyedProduct{p, preparer})
+	if err == nil && len(items) > 0 && p.Channel.Method == cps.Direct {
+		err = reviewRow(plan, preparer, items[0])
+	}
 	if err != nil {
 		return nil, err
 	}
 	path := r.In["output"]
-	plan.Summary = fmt.Sprintf("%s of %s will be written to %s. Keys and PINs are encrypted; treat names and card numbers in it as readable.",
-		app.Count(len(items), "record"), p.Name(), path)
+	plan.Summary = fmt.Sprintf("%s of %s will be written to %s. Keys and PINs are encrypted, but names and card numbers are readable.",
+		app.Count(len(items), "record"), p.Name(), filepath.Base(path))
+	plan.AddFact("File", path)
 	plan.Do = func() (app.Result, error) {
 		defer preparer.GenerateAhead(len(items))()
 		if err := r.WriteFile(path, func(w io.Writer) error { return job.write(w, items) }); err != nil {
 			return app.Result{}, err
 		}
 		result := app.Result{
-			Headline: app.Count(len(items), "record") + " written to " + path, Facts: plan.Facts,
+			Headline: app.Count(len(items), "record") + " written to " + filepath.Base(path), Facts: plan.Facts,
 			JSON: app.JSON(prepared{File: path, Records: len(items)}),
 			Next: []app.Action{
 				{Label: "Issue from it", Command: "issue", Values: app.Values{"profile": r.In["profile"], "batch": path}},
@@ -109,11 +113,9 @@ func (p cardProduct) preparation(r *app.Run, plan *app.Plan, preparer *emvprofil
 	}
 	job.prefix = fmt.Sprintf("%X-", prefix)
 
-	names := make([]string, len(p.File.TransportKeys))
-	for i, key := range p.File.TransportKeys {
-		names[i] = key.Name
+	if err := reviewTransportKeys(r.Desk, plan, p.File.TransportKeys); err != nil {
+		return nil, err
 	}
-	plan.AddFact("Transport keys", strings.Join(names, ", "))
 	plan.AddFact("For cards with", map[keys.Algorithm]string{keys.TDES: "SCP02", keys.AES: "SCP03"}[cipher])
 	if p.Channel.Method == cps.Direct {
 		plan.AddFact("Method", "Direct: the commands are precomputed")

@@ -87,6 +87,9 @@ func exportLog(r *app.Run) (app.Result, error) {
 				Advice: "Give it here (--bureau), or as bureau under the profile's [file].",
 			}
 		}
+		if err := warnOnce(r, logHeader); err != nil {
+			return app.Result{}, err
+		}
 	}
 	if err := r.WriteFile(path, func(w io.Writer) error { return write(r.Desk, w) }); err != nil {
 		return app.Result{}, err
@@ -96,6 +99,16 @@ func exportLog(r *app.Run) (app.Result, error) {
 		Facts:    book.facts(), JSON: app.JSON(exported{File: path, Batch: book.Ref, Cards: book.Entries}),
 	}
 	return result, r.Record(app.Entry{Kind: "batch.logged", Summary: result.Headline, Details: result.Facts})
+}
+
+// warnOnce is for an assumption about a file, which no card can try.
+func warnOnce(r *app.Run, assumption app.Assumption) error {
+	fresh, err := r.Unacknowledged([]app.Assumption{assumption})
+	if err != nil || len(fresh) == 0 {
+		return err
+	}
+	r.Warn(app.Sentence(assumption.Text))
+	return r.Acknowledge(fresh)
 }
 
 func (b logBook) facts() []app.Fact {

@@ -2,6 +2,7 @@ package emvcps
 
 import (
 	"encoding/hex"
+	"errors"
 	"fmt"
 
 	"samdesk/app"
@@ -36,6 +37,27 @@ func transportByName(d *app.Desk) func(string) (cps.TransportID, keys.Key, error
 	}
 }
 
+// reviewTransportKeys says by which identifiers the file's reader must know the keys.
+func reviewTransportKeys(d *app.Desk, plan *app.Plan, used []cps.TransportKey) error {
+	for _, key := range used {
+		info, err := keyring.Describe(d, key.Name, keyring.Transport, keyring.Current)
+		if err != nil {
+			return err
+		}
+		id, err := transportID(info)
+		if err != nil {
+			return err
+		}
+		plan.AddFact("Transport key", fmt.Sprintf("%s (check value %s), identifier %s", key.Name, info.KCV, id))
+		if info.ID == "" && !d.Training {
+			plan.Warnings = append(plan.Warnings, fmt.Sprintf("The key %q has no identifier of its own. Another system must know it as %s.", key.Name, id))
+		}
+	}
+	return nil
+}
+
+var errNoTransportKey = errors.New("the vault has no transport key")
+
 // transportByID finds the keys with which a file is read (CPS 4.1.2.2). Of
 // generations that share an identifier, the newest is taken.
 func transportByID(d *app.Desk) (func(cps.TransportID) (keys.Key, error), error) {
@@ -63,7 +85,7 @@ func transportByID(d *app.Desk) (func(cps.TransportID) (keys.Key, error), error)
 		if transport, ok := found[id]; ok {
 			return transport.key, transport.err
 		}
-		return nil, fmt.Errorf("the vault has no transport key with the identifier %s", id)
+		return nil, fmt.Errorf("%w with the identifier %s", errNoTransportKey, id)
 	}, err
 }
 

@@ -36,7 +36,8 @@ type viewed struct {
 }
 
 // view shows what it can of a file whose MACs cannot be verified, or that is
-// damaged further on, since that is when someone wants to look inside.
+// damaged further on, since that is when someone wants to look inside. It fails
+// for a fault in the file, but not for a MAC or a key that is missing.
 func view(r *app.Run) (app.Result, error) {
 	find, err := transportByID(r.Desk)
 	if err != nil {
@@ -44,11 +45,15 @@ func view(r *app.Run) (app.Result, error) {
 	}
 	path, from := r.In["file"], r.In.Int("from")
 	seen := viewed{Tree: []app.Node{}}
-	var firstFault error
+	var firstFault, firstWrong error
 	err = eachRecord(r, path, r.In["mic"], func(raw cps.Raw, sealed cps.Sealed) error {
 		seen.Records++
 		verdict := "verified"
-		if _, fault := (cps.Opener{Find: find}).Open(sealed); fault == nil {
+		_, fault := cps.Opener{Find: find}.Open(sealed)
+		if firstWrong == nil && !errors.Is(fault, errNoTransportKey) && !errors.Is(fault, cps.ErrNoMAC) {
+			firstWrong = fault
+		}
+		if fault == nil {
 			seen.Verified++
 		} else if verdict = "not verified: " + errors.Unwrap(fault).Error(); firstFault == nil {
 			firstFault = fault
@@ -69,6 +74,9 @@ func view(r *app.Run) (app.Result, error) {
 	}
 	if err != nil {
 		return result, fmt.Errorf("%s cannot be read: %w", path, err)
+	}
+	if firstWrong != nil {
+		return result, fmt.Errorf("%s cannot be issued: %w", path, firstWrong)
 	}
 	return result, nil
 }

@@ -11,6 +11,7 @@ import (
 	"samdesk/domain/cps"
 	"samdesk/domain/keys"
 	"samdesk/domain/scp"
+	"samdesk/storage"
 )
 
 // visit is one card's time at the personalisation device. It chooses the card's
@@ -21,10 +22,20 @@ type visit struct {
 	masters masters
 	// chip is the card's KEYDATA in hex, once it is known.
 	chip string
-	used master
+	// shy says that the card did not give its KEYDATA unasked, and suspected that
+	// it may be the shy card that failed last.
+	shy, suspected bool
+	used           master
 	// begun says that the intent to change the card is on record.
 	begun bool
 }
+
+// suspectTable holds the chip that failed last among the shy cards, until one of
+// them authenticates. The next shy card is taken for it, since the same card is
+// what an operator tries again.
+var suspectTable = storage.Table[string]{In: storage.Issuing, Name: "cps-suspect-chip"}
+
+const onlySuspect = "last"
 
 // arrive learns who the card is, if it will say so unasked, and turns away one
 // that is near its last try: on many cards INITIALIZE UPDATE alone spends it.
@@ -34,14 +45,23 @@ func arrive(r *app.Run, card apdu.Card, channel cps.Channel, kmcs masters) (*vis
 		return nil, err
 	}
 	v := &visit{run: r, channel: channel, masters: kmcs, chip: chipOf(keyData)}
-	if v.chip == "" {
-		return v, nil
+	if v.shy = v.chip == ""; !v.shy {
+		return v, r.CheckTries(v.guard())
 	}
-	return v, r.CheckTries(v.guard())
+	var suspect string
+	if suspect, v.suspected, err = app.Load(r.Desk, suspectTable, onlySuspect); err != nil || !v.suspected {
+		return v, err
+	}
+	if err = r.CheckTries(guardOf(suspect)); errors.Is(err, app.ErrLastTry) {
+		err = &app.Problem{Advice: "This card does not say which chip it is before a try is spent, so it may be that one.", Err: err}
+	}
+	return v, err
 }
 
-func (v *visit) guard() app.Guard {
-	return app.Guard{Card: "EMV chip " + cmp.Or(v.chip, "without a serial number"), Secret: "secure channel key"}
+func (v *visit) guard() app.Guard { return guardOf(v.chip) }
+
+func guardOf(chip string) app.Guard {
+	return app.Guard{Card: "EMV chip " + cmp.Or(chip, "without a serial number"), Secret: "secure channel key"}
 }
 
 func (v *visit) learn(keyData []byte) { v.chip = cmp.Or(v.chip, chipOf(keyData)) }
@@ -69,6 +89,16 @@ func (v *visit) device(begin func(keyData []byte) error) cps.Device {
 // count notes how an authentication ended. The try has been spent by then, so
 // it is too late to ask about it.
 func (v *visit) count(outcome error) error {
+	if v.shy && (outcome != nil || v.suspected) {
+		if err := v.run.Vault.Update(func(tx *storage.Tx) error {
+			if outcome == nil {
+				return suspectTable.Delete(tx, onlySuspect)
+			}
+			return suspectTable.Put(tx, onlySuspect, v.chip)
+		}); err != nil {
+			v.run.Warn("The card's authentication could not be recorded: " + err.Error())
+		}
+	}
 	counter := *v.run
 	counter.LastTry = true
 	return counter.Authenticate(v.guard(), func() error { return outcome })
