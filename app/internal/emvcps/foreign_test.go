@@ -165,6 +165,22 @@ func TestAFilesRecordsAreCalledRecords(t *testing.T) {
 	}
 }
 
+func TestAListBesideABatchFileIsRefused(t *testing.T) {
+	d := newDesk(t)
+	in := d.oneFrom(d.prepare("staff.cps"))
+	in["input"] = d.list
+	d.Fails("issue", in, "not both")
+}
+
+func TestALogIsNotWrittenUnderAnotherFormatsName(t *testing.T) {
+	d := newDesk(t)
+	d.issues(0, sim.Config{}, d.one())
+	d.Fails("batch log", app.Values{"output": d.Dir + "/log.pdf", "format": "csv"}, "ends in .pdf")
+	if d.Run("batch log", app.Values{"output": d.Dir + "/log.txt", "format": "csv"}); !strings.Contains(string(d.read(d.Dir+"/log.txt")), "Sequence,") {
+		t.Error("the log is no CSV")
+	}
+}
+
 func TestACardFromAFileCanBeReplaced(t *testing.T) {
 	d := newDesk(t)
 	file := d.prepare("staff.cps")

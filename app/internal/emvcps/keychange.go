@@ -24,7 +24,7 @@ func keyChangeJob() app.Job {
 		Summary: "Moves blank cards from their factory keys, or an old master key, to your own.",
 		Example: `samdesk kmc change --from factory --from-diversification none --to kmc --to-diversification emv-cps --reader "ACS ACR39U 00 00"`,
 		Steps: []app.Step{
-			{Title: "Present keys", Text: "Which keys do the cards have now? Their supplier says so.", Fields: []app.Field{
+			{Title: "Present keys", Text: "Which keys do the cards have now? For new cards, ask their supplier.", Fields: []app.Field{
 				keyring.Field("from", "Present master key", "The KMC that opens the cards now.", keyring.KMC),
 				diversificationField("from-diversification"),
 				hexField("aid", "Application", "The application that owns the keys; without it, the card's security domain.", 5, 16),

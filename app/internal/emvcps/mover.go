@@ -56,7 +56,7 @@ var (
 
 func (m *mover) facts() []app.Fact {
 	facts := []app.Fact{
-		{Name: "Present keys", Value: describeKey(m.from.named.Info, m.channel.Scheme)},
+		{Name: "Old keys", Value: describeKey(m.from.named.Info, m.channel.Scheme)},
 		{Name: "New keys", Value: describeKey(m.to, m.change.Scheme)},
 	}
 	if m.change.KMCID != nil {
@@ -86,7 +86,7 @@ func (m *mover) moveAll() (app.Result, error) {
 		result.Table = &app.Table{Columns: []string{"Chip", "Key version", "Keys"}}
 	}
 	for _, card := range m.moved {
-		result.Table.Add(card.Chip, card.Version, map[bool]string{false: "changed and proved", true: "changed earlier, and proved"}[card.Already])
+		result.Table.Add(card.Chip, card.Version, map[bool]string{false: "changed and proved", true: "there already, and proved"}[card.Already])
 	}
 	return result, err
 }

@@ -31,20 +31,36 @@ func logJob() app.Job {
 		Summary: "Writes the log of a batch of EMV cards, for the issuer's system or as a report.",
 		Example: `samdesk batch log --output staff.log --bureau "ACME CARDS"`,
 		Steps: app.Ask("Log",
-			app.Field{Name: "batch", Label: "Batch", Help: "Without it, the latest.", Kind: app.OneOf, Optional: true, Choices: logChoices},
+			app.Field{Name: "batch", Label: "Batch", Help: "With none chosen, the latest is written.", Kind: app.OneOf, Optional: true, Choices: logChoices},
 			app.Field{
-				Name: "format", Label: "Format", Help: "Without it, a name that ends in .csv or .pdf decides, and any other is binary.",
-				Kind: app.OneOf, Optional: true, Choices: app.Fixed(
+				Name: "output", Label: "File", Kind: app.OutputFile, Default: "batch-report.pdf",
+				Help: "A name that ends in .pdf or .csv gives a report, and any other the binary log.",
+			},
+			app.Field{Name: "bureau", Label: "Bureau", Help: "Who personalised the cards, if the profile does not say; the binary log needs it.", Optional: true},
+			app.Field{
+				Name: "format", Label: "Format", Help: "For a file whose name does not say.", Kind: app.OneOf, Optional: true, Advanced: true,
+				Choices: app.Fixed(
 					app.Choice{Value: formatPDF, Label: "PDF report"},
 					app.Choice{Value: formatCSV, Label: "CSV report"},
 					app.Choice{Value: formatBinary, Label: "Binary log (EMV CPS Table 4-11)"},
 				),
+				Check: func(format string, in app.Values) error {
+					if named := formatByName(in["output"]); named != formatBinary && named != format {
+						return fmt.Errorf("the file's name ends in .%s", named)
+					}
+					return nil
+				},
 			},
-			app.Field{Name: "bureau", Label: "Bureau", Help: "Who personalised the cards, if the profile does not say.", Optional: true},
-			app.Field{Name: "output", Label: "File", Help: "The file to write.", Kind: app.OutputFile, Default: "batch-report.pdf"},
 		),
 		Do: exportLog,
 	}
+}
+
+func formatByName(path string) string {
+	if format := strings.ToLower(strings.TrimPrefix(filepath.Ext(path), ".")); format == formatCSV || format == formatPDF {
+		return format
+	}
+	return formatBinary
 }
 
 func logChoices(d *app.Desk, _ app.Values) ([]app.Choice, error) {
@@ -75,7 +91,7 @@ func exportLog(r *app.Run) (app.Result, error) {
 	book, path := books[i], r.In["output"]
 	book.Bureau = cmp.Or(r.In["bureau"], book.Bureau)
 	write := book.writeBinary
-	switch cmp.Or(r.In["format"], strings.ToLower(strings.TrimPrefix(filepath.Ext(path), "."))) {
+	switch cmp.Or(r.In["format"], formatByName(path)) {
 	case formatCSV:
 		write = book.writeCSV
 	case formatPDF:
