@@ -92,12 +92,16 @@ func (s *issueScreen) waiting(state issueState) fyne.CanvasObject {
 	const mostShown = 20
 	list := ui.Spaced(ui.GapSmall)
 	for _, row := range state.held[:min(len(state.held), mostShown)] {
-		title := fmt.Sprintf("Row %d of %s is held: %s", row.Row, row.Product, row.Label)
+		unit := "Row"
+		if row.InBatchFile {
+			unit = "Record"
+		}
+		title := fmt.Sprintf("%s %d of %s is held: %s", unit, row.Row, row.Product, row.Label)
 		list.Add(ui.Banner(ui.Warning, title, app.Sentence(row.Cause), s.Actions([]app.Action{row.Decide()})))
 	}
 	for _, b := range state.batches {
 		if b.Unfinished() && len(list.Objects) < mostShown {
-			detail := fmt.Sprintf("%s rows of %s are done.", settled(b), filepath.Base(b.File))
+			detail := fmt.Sprintf("%s cards from %s are done.", settled(b), filepath.Base(b.File))
 			list.Add(ui.Banner(ui.Info, "Unfinished batch of "+b.Product, detail, s.Actions([]app.Action{b.Resume()})))
 		}
 	}

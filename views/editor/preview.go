@@ -90,6 +90,10 @@ func (p *preview) show(v verdict, selected part) {
 		ui.Fill(p.body, ui.Scroll(p.editor.faultList(v.faults, func() {})))
 		return
 	}
+	if len(v.card) == 0 {
+		ui.Fill(p.body, ui.Muted("Nothing goes on the card yet. Start with Add an application."))
+		return
+	}
 	nodes := v.card
 	if selected.application != none {
 		nodes = nodes[selected.application:][:1]

@@ -26,6 +26,8 @@ var (
 	onlyHex    = regexp.MustCompile(`^[0-9A-Fa-f ]*$`)
 	onlyText   = regexp.MustCompile(`^'([^']|'')*'$`)
 	onlyColumn = regexp.MustCompile(`^\{[^{}]*\}$`)
+	// abbreviation tells apart the names that are cut short alike.
+	abbreviation = regexp.MustCompile(`\(\w+\)`)
 )
 
 var templates = []option{{"", "No template"}, {"70", "70 Record"}, {"A5", "A5 FCI proprietary template"}}
@@ -87,7 +89,8 @@ func (f *form) tagLine(entry *string) fyne.CanvasObject {
 		showBox()
 		f.place.Refresh()
 	})
-	name := ui.Spaced(0, ui.Body(strings.TrimPrefix(cmp.Or(emv.Lookup(tag).Name, "Proprietary tag"), "Application ")).Shortened(), ui.Caption(place).Shortened())
+	name := ui.Spaced(0, ui.Body(strings.TrimPrefix(cmp.Or(emv.Lookup(tag).Name, "Proprietary tag"), "Application ")).Shortened(),
+		ui.Caption(strings.TrimSpace(place+" "+abbreviation.FindString(emv.Lookup(tag).Name))).Shortened())
 	return ui.Row(ui.Sized(nameWidth, 0, name), ui.Grow(ui.Sized(sourceWidth, 0, from)), room)
 }
 
