@@ -3,6 +3,7 @@ package issue
 import (
 	"errors"
 	"fmt"
+	"os"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -201,7 +202,7 @@ func (s *source) newRun(r *app.Run) (*batchRun, error) {
 		Answers: app.Values{"profile": name, "input": file},
 	}}
 	if s.columns == nil {
-		b.record.Answers = app.Values{"profile": r.In["profile"], "batch": file}
+		b.record.Answers = app.Values{"profile": fromAnywhere(r.In["profile"]), "batch": file}
 	}
 	for _, option := range []string{"date-order", "encoding", "sheet"} {
 		if r.In[option] != "" {
@@ -226,6 +227,16 @@ func (s *source) newRun(r *app.Run) (*batchRun, error) {
 		b.target = min(b.target, count)
 	}
 	return b, err
+}
+
+// fromAnywhere names a profile so that it is found from another folder too. A
+// saved product's name stays as it is.
+func fromAnywhere(profile string) string {
+	path, err := filepath.Abs(profile)
+	if info, missing := os.Stat(path); err != nil || missing != nil || info.IsDir() {
+		return profile
+	}
+	return path
 }
 
 func (b *batchRun) facts() []app.Fact {

@@ -165,6 +165,18 @@ func TestAFilesRecordsAreCalledRecords(t *testing.T) {
 	}
 }
 
+func TestABatchFileIsResumedFromAnotherFolder(t *testing.T) {
+	d := newDesk(t)
+	in := d.oneFrom(d.prepare("staff.cps"))
+	t.Chdir(d.Dir)
+	in["profile"], in["batch"] = "staff.toml", "staff.cps"
+	d.insert(sim.Config{})
+	resume := d.Run("issue", in).Next[0].Values
+	t.Chdir(t.TempDir())
+	resume["reader"], resume["count"] = apptest.Card, "1"
+	d.issues(1, sim.Config{}, resume)
+}
+
 func TestAListBesideABatchFileIsRefused(t *testing.T) {
 	d := newDesk(t)
 	in := d.oneFrom(d.prepare("staff.cps"))
