@@ -48,7 +48,11 @@ func (c Column) parse(cell string, options Options) (string, error) {
 	case Text:
 		return c.parseText(cell)
 	case Date:
-		return parseDate(cell, options.DateOrder)
+		day, err := parseDate(cell, options.DateOrder)
+		if err != nil && c.Secret {
+			return "", errors.New("the value is not one certain date: write it as 2029-11-30")
+		}
+		return day, err
 	}
 	// A leading apostrophe is how a spreadsheet is told that digits are text.
 	cell = strings.TrimPrefix(cell, "'")
@@ -199,9 +203,16 @@ func (c Column) parseNumber(digits string) (string, error) {
 	return strconv.FormatInt(n, 10), nil
 }
 
+var errScientific = errors.New("a spreadsheet has turned the value into scientific notation: " + formatAsText)
+
+// isScientific tells 1E+05, which a spreadsheet wrote, from 1E05, which may be meant.
+func isScientific(cell string) bool {
+	return strings.Contains(cell, "+") && scientific.MatchString(cell)
+}
+
 func (c Column) parseHex(cell string) (string, error) {
-	if strings.Contains(cell, "+") && scientific.MatchString(cell) {
-		return "", errors.New("a spreadsheet has turned the value into scientific notation: " + formatAsText)
+	if isScientific(cell) {
+		return "", errScientific
 	}
 	text := strings.ToUpper(strings.Join(strings.FieldsFunc(cell, invisible), ""))
 	raw, err := hex.DecodeString(text)
@@ -219,6 +230,9 @@ var spreadsheetErrors = regexp.MustCompile(`^#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM
 func (c Column) parseText(cell string) (string, error) {
 	if spreadsheetErrors.MatchString(cell) {
 		return "", fmt.Errorf("%s is a spreadsheet's error, not a value", cell)
+	}
+	if isScientific(cell) {
+		return "", errScientific
 	}
 	text, err := transliterate(cell)
 	if err != nil {

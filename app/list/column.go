@@ -6,6 +6,7 @@ package list
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 )
@@ -81,8 +82,23 @@ func (c Column) Mask(value string) string {
 		return "****"
 	case c.Type == PAN:
 		return MaskPAN(value)
+	case (c.Type == Text || c.Type == Hex) && strings.ContainsAny(value, "0123456789"):
+		return longNumber.ReplaceAllStringFunc(value, maskIfPAN)
 	}
 	return value
+}
+
+// longNumber finds what may be a card number in another column, such as track data.
+var longNumber = regexp.MustCompile(`\d{4}([ -]\d{4}){3}|\d{13,}`)
+
+var groupMarks = strings.NewReplacer(" ", "", "-", "")
+
+func maskIfPAN(number string) string {
+	const longest = 19
+	if digits := groupMarks.Replace(number); len(digits) <= longest && Luhn(digits) {
+		return MaskPAN(digits)
+	}
+	return number
 }
 
 // MaskPAN shows a card number's first six and last four digits.

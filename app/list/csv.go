@@ -28,6 +28,10 @@ func (b *builder) readText(data []byte) error {
 	case strings.Count(text, "\n") > 2*MaxRows:
 		return errTooManyRows
 	}
+	lines := strings.SplitAfter(text, "\n")
+	if i := slices.IndexFunc(lines, func(line string) bool { return len(line) > maxLine }); i >= 0 {
+		return fmt.Errorf("row %d is longer than the %d KiB that a row may be", i+1, maxLine>>10)
+	}
 	separators := []rune{',', ';', '\t', '|'}
 	if match := separatorLine.FindStringSubmatch(text); match != nil {
 		// The line stays, empty, so that rows keep the numbers that an editor shows.
@@ -47,7 +51,7 @@ func (b *builder) readText(data []byte) error {
 	if err := b.useHeader(best); err != nil {
 		return err
 	}
-	return b.readRecords(records, strings.SplitAfter(text, "\n"))
+	return b.readRecords(records, lines)
 }
 
 func newRecords(text string, separator rune) *csv.Reader {
@@ -95,6 +99,8 @@ func (b *builder) readRecords(records *csv.Reader, lines []string) error {
 		switch {
 		case swallowsRows(cells, lines[number-1:]):
 			err = b.refuse(number, "a quotation mark is opened and never closed, so the rows after it cannot be told apart")
+		case slices.ContainsFunc(cells, func(cell string) bool { return b.holdsRow(cell, records.Comma) }):
+			err = b.refuse(number, "a cell in quotation marks has another row inside it: remove the stray quotation marks")
 		case slices.ContainsFunc(surplus, func(cell string) bool { return cleanCell(cell) != "" }):
 			err = b.refuse(number, fmt.Sprintf("the row has %d cells but the header has %d: put a value that contains %q in quotation marks",
 				len(cells), b.header.width, records.Comma))
@@ -105,6 +111,20 @@ func (b *builder) readRecords(records *csv.Reader, lines []string) error {
 			return err
 		}
 	}
+}
+
+// holdsRow reports whether a later line of a cell reads as a good row, which
+// two stray quotation marks in different rows bring about.
+func (b *builder) holdsRow(cell string, separator rune) bool {
+	_, rest, _ := strings.Cut(cell, "\n")
+	for line := range strings.Lines(rest) {
+		cells := strings.Split(line, string(separator))
+		trial := builder{List: &List{Columns: b.Columns}, options: b.options, header: b.header}
+		if len(cells) >= b.header.width && trial.add(0, cells, nil) == nil && len(trial.Rows) > 0 {
+			return true
+		}
+	}
+	return false
 }
 
 // swallowsRows reports whether a record runs over several lines without being

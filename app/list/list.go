@@ -8,7 +8,6 @@ import (
 	"os"
 	"slices"
 	"strings"
-	"unicode"
 )
 
 // Limits on a list.
@@ -22,6 +21,10 @@ const (
 	MaxProblems = 10_000
 
 	maxTitleRows = 50
+	// maxLine is the longest line of a text file, in bytes.
+	maxLine = 256 << 10
+	// mostNamed is how many unused columns a note names.
+	mostNamed = 20
 )
 
 // Options settle what a file leaves ambiguous.
@@ -69,6 +72,9 @@ func Read(path string, columns []Column, options Options) (*List, error) {
 	defer func() { _ = file.Close() }()
 	var data bytes.Buffer
 	info, err := file.Stat()
+	if err == nil && info.Mode()&os.ModeDevice != 0 {
+		return nil, fmt.Errorf("%s is a device, not a list", path)
+	}
 	if err == nil && info.Size() <= MaxSize {
 		data.Grow(int(info.Size()) + bytes.MinRead)
 		_, err = data.ReadFrom(io.LimitReader(file, MaxSize+1))
@@ -130,6 +136,9 @@ func (b *builder) useHeader(h header) error {
 			b.Notes = append(b.Notes, fmt.Sprintf("The list has no column %s, so every row gets %s.", column.Name, column.Mask(column.Default)))
 		}
 	}
+	if len(h.ignored) > mostNamed {
+		h.ignored = append(h.ignored[:mostNamed:mostNamed], fmt.Sprintf("and %d more", len(h.ignored)-mostNamed))
+	}
 	if len(h.ignored) > 0 {
 		b.Notes = append(b.Notes, "These columns are not used: "+strings.Join(h.ignored, ", ")+".")
 	}
@@ -142,7 +151,7 @@ func (b *builder) add(number int, cells []string, damaged map[int]error) error {
 	for i := range cells {
 		cells[i] = cleanCell(cells[i])
 	}
-	if !slices.ContainsFunc(cells, func(cell string) bool { return cell != "" }) {
+	if !slices.ContainsFunc(cells, func(cell string) bool { return cell != "" }) || b.header.isRepeatedBy(cells) {
 		return nil
 	}
 	if b.seen++; b.seen > MaxRows {
@@ -151,10 +160,8 @@ func (b *builder) add(number int, cells []string, damaged map[int]error) error {
 	row := Row{Number: number, columns: b.Columns, values: make([]string, len(b.Columns))}
 	before := len(b.Problems)
 	for i, column := range b.Columns {
-		cell, at := "", b.header.at[i]
-		if at >= 0 && at < len(cells) {
-			cell = cells[at]
-		}
+		at := b.header.at[i]
+		cell := cellAt(cells, at)
 		value, err := column.parse(cell, b.options)
 		if damaged[at] != nil {
 			err = damaged[at]
@@ -162,7 +169,7 @@ func (b *builder) add(number int, cells []string, damaged map[int]error) error {
 		if err != nil {
 			b.Problems = append(b.Problems, Remark{number, column.Name, err.Error()})
 		} else if column.Type == Text && cell != "" && value != cell && !column.Secret {
-			b.Changes = append(b.Changes, Remark{number, column.Name, fmt.Sprintf("%q is written as %q", cell, value)})
+			b.Changes = append(b.Changes, Remark{number, column.Name, fmt.Sprintf("%q is written as %q", column.Mask(cell), column.Mask(value))})
 		}
 		row.values[i] = value
 	}
@@ -170,6 +177,13 @@ func (b *builder) add(number int, cells []string, damaged map[int]error) error {
 		b.Rows = append(b.Rows, row)
 	}
 	return b.stopIfEnough(number)
+}
+
+func cellAt(cells []string, position int) string {
+	if position < 0 || position >= len(cells) {
+		return ""
+	}
+	return cells[position]
 }
 
 func (b *builder) refuse(number int, text string) error {
@@ -183,61 +197,4 @@ func (b *builder) stopIfEnough(number int) error {
 	}
 	b.Problems = append(b.Problems, Remark{Row: number, Text: "there are too many problems to list; the rest was not checked"})
 	return errEnough
-}
-
-// header is a row that may name the columns.
-type header struct {
-	row, width int
-	// at is each column's position, or -1.
-	at               []int
-	matched          int
-	missing, ignored []string
-	repeated         string
-}
-
-func matchHeader(number int, cells []string, columns []Column) header {
-	h := header{row: number, width: len(cells), at: slices.Repeat([]int{-1}, len(columns))}
-	for position, cell := range cells {
-		name := foldHeader(cell)
-		i := slices.IndexFunc(columns, func(c Column) bool { return foldHeader(c.Name) == name })
-		switch {
-		case name == "":
-		case i < 0:
-			h.ignored = append(h.ignored, quote(cleanCell(cell)))
-		case h.at[i] >= 0:
-			h.repeated = columns[i].Name
-		default:
-			h.at[i] = position
-			h.matched++
-		}
-	}
-	for i, column := range columns {
-		if h.at[i] < 0 && column.Default == "" && !column.Optional {
-			h.missing = append(h.missing, column.Name)
-		}
-	}
-	return h
-}
-
-func foldHeader(name string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsLetter(r) || unicode.IsDigit(r) {
-			return unicode.ToLower(r)
-		}
-		return -1
-	}, name)
-}
-
-func (h header) complete() bool { return h.matched > 0 && len(h.missing) == 0 }
-
-// fault explains why the best candidate is not a header.
-func (h header) fault(columns []Column) error {
-	if h.matched > 0 {
-		return fmt.Errorf("the header in row %d lacks these columns: %s", h.row, strings.Join(h.missing, ", "))
-	}
-	names := make([]string, len(columns))
-	for i, column := range columns {
-		names[i] = column.Name
-	}
-	return fmt.Errorf("no header was found: one of the first %d rows must name the columns %s", maxTitleRows, strings.Join(names, ", "))
 }

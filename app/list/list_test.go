@@ -2,6 +2,7 @@ package list_test
 
 import (
 	"fmt"
+	"os"
 	"strings"
 	"testing"
 
@@ -72,6 +73,7 @@ func TestListsAsPeopleSaveThem(t *testing.T) {
 		"titles and gaps":   "Staff cards, 2029\n\n,,,,\n" + header + "\n , ,,,\n" + goodRow + ",,,,\n",
 		"other headers":     "PIN, Note ,Expiry ,\"Name\",P.A.N.\n0420,\"a,\nb\",30.11.2029,MÜLLER/JÖRG,9999 0100 0000 0011",
 		"formula cells":     header + `="9999010000000011",="01",MÜLLER/JÖRG,11/29,"=""0420"""`,
+		"joined lists":      header + header + goodRow + strings.ToUpper(header),
 		"full-width digits": strings.Replace(good, "0420", "０４２０", 1),
 		"decomposed":        strings.NewReplacer("Ü", "U\u0308", "Ö", "O\u0308").Replace(good),
 	} {
@@ -120,6 +122,10 @@ func TestDamageIsRefusedWithPlaceAndCause(t *testing.T) {
 		{"MÜLLER/JÖRG", "#REF!", "spreadsheet's error"},
 		{"MÜLLER/", "MÜLLER,", "row 2: the row has 6 cells but the header has 5"},
 		{"pin\n", "pin,note\n" + strings.TrimSpace(goodRow) + `,"5 inch` + "\n", "row 2: a quotation mark is opened and never closed"},
+		{good, "pan,psn,name,expiry,pin,note\n" + strings.Repeat(strings.TrimSpace(goodRow)+",\"\n", 2), "row 2: a cell in quotation marks has another row inside it"},
+		{"MÜLLER/JÖRG", "9.99901E+15", "column name: a spreadsheet has turned the value into scientific"},
+		{goodRow, goodRow + "Total,1", "row 3, column pan"},
+		{goodRow, strings.Repeat(",", 1_000_000), "row 2 is longer than the 256 KiB"},
 		{"expiry", "expires", "the header in row 1 lacks these columns: expiry"},
 		{"psn", "PAN", `two columns headed "pan"`},
 		{header, "", "no header was found"},
@@ -158,6 +164,30 @@ func TestChangesAreShownAndSecretsMasked(t *testing.T) {
 		if !strings.Contains(got, want) {
 			t.Errorf("%s lacks %s", got, want)
 		}
+	}
+}
+
+func TestSecretsStayHiddenInAnyColumn(t *testing.T) {
+	for _, c := range []struct {
+		kind        list.Type
+		value, want string
+	}{
+		{list.Text, "CARD 9999 0100 0000 0011", "CARD 999901******0011"},
+		{list.Hex, "9999010000000011D2911201", "999901******0011D2911201"},
+		{list.Text, "ORDER 9999010000000012", "ORDER 9999010000000012"},
+	} {
+		if got := (list.Column{Type: c.kind}).Mask(c.value); got != c.want {
+			t.Errorf("got %s, want %s", got, c.want)
+		}
+	}
+	if _, err := (list.Column{Type: list.Date, Secret: true}).Parse("03/04/1980"); err == nil || strings.Contains(err.Error(), "1980") {
+		t.Errorf("a secret date: %v", err)
+	}
+}
+
+func TestDeviceIsRefusedUnread(t *testing.T) {
+	if _, err := list.Read(os.DevNull, columns, list.Options{}); err == nil || !strings.Contains(err.Error(), "is a device") {
+		t.Errorf("got %v", err)
 	}
 }
 

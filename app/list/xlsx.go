@@ -1,9 +1,12 @@
 package list
 
 import (
+	"archive/zip"
 	"bytes"
 	"errors"
 	"fmt"
+	"io"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -31,6 +34,9 @@ func (b *builder) readWorkbook(data []byte) (err error) {
 		return fmt.Errorf("this is not an xlsx workbook that can be read, or it unpacks to more than %d MiB: %w", MaxSize>>20, err)
 	}
 	defer func() { _ = file.Close() }()
+	if err := checkArchive(data); err != nil {
+		return fmt.Errorf("the workbook is damaged: %w", err)
+	}
 	properties, err := file.GetWorkbookProps()
 	if err != nil {
 		return fmt.Errorf("the workbook is damaged: %w", err)
@@ -43,12 +49,41 @@ func (b *builder) readWorkbook(data []byte) (err error) {
 	if err := b.useHeader(h); err != nil {
 		return err
 	}
-	return w.each(sheet, func(number int, stored, shown []string) error {
-		if number <= h.row {
+	return b.readSheet(w, sheet)
+}
+
+// checkArchive compares the checksums. The library does not, and takes the
+// place where a sheet is damaged for its end.
+func checkArchive(data []byte) error {
+	archive, err := zip.NewReader(bytes.NewReader(data), int64(len(data)))
+	if err != nil {
+		return err
+	}
+	for _, part := range archive.File {
+		content, err := part.Open()
+		if err != nil {
+			return err
+		}
+		// The reader fails at a byte more than the part declares.
+		if _, err := io.Copy(io.Discard, io.LimitReader(content, MaxSize+1)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (b *builder) readSheet(w workbook, sheet string) error {
+	var hidden []int
+	err := w.each(sheet, func(row sheetRow) error {
+		number, stored, shown := row.number, row.stored, row.shown
+		if number <= b.header.row {
 			return nil
 		}
+		if row.hidden && slices.ContainsFunc(stored, func(cell string) bool { return cell != "" }) {
+			hidden = append(hidden, number)
+		}
 		damaged := map[int]error{}
-		for i, at := range h.at {
+		for i, at := range b.header.at {
 			switch {
 			case at < 0 || at >= len(stored) || at >= len(shown):
 			case b.Columns[i].Type != Text && w.lostDigits(sheet, number, at, stored[at]):
@@ -59,6 +94,10 @@ func (b *builder) readWorkbook(data []byte) (err error) {
 		}
 		return b.add(number, stored, damaged)
 	})
+	if len(hidden) > 0 {
+		b.Notes = append(b.Notes, fmt.Sprintf("Hidden and filtered rows are issued too. The sheet has %d, the first being row %d.", len(hidden), hidden[0]))
+	}
+	return err
 }
 
 func (w workbook) findSheet(columns []Column, wanted string) (string, header, error) {
@@ -72,14 +111,14 @@ func (w workbook) findSheet(columns []Column, wanted string) (string, header, er
 	var fitting []string
 	var best header
 	for _, sheet := range sheets {
-		err := w.each(sheet, func(number int, stored, _ []string) error {
-			h := matchHeader(number, stored, columns)
+		err := w.each(sheet, func(row sheetRow) error {
+			h := matchHeader(row.number, row.stored, columns)
 			if h.complete() {
 				best, fitting = h, append(fitting, sheet)
 			} else if !best.complete() && h.matched > best.matched {
 				best = h
 			}
-			if h.complete() || number >= maxTitleRows {
+			if h.complete() || row.number >= maxTitleRows {
 				return errEnough
 			}
 			return nil
@@ -97,7 +136,13 @@ func (w workbook) findSheet(columns []Column, wanted string) (string, header, er
 	return "", header{}, fmt.Errorf("the sheet is ambiguous, since %q all have the columns: choose one (--sheet)", fitting)
 }
 
-func (w workbook) each(sheet string, visit func(number int, stored, shown []string) error) error {
+type sheetRow struct {
+	number        int
+	stored, shown []string
+	hidden        bool
+}
+
+func (w workbook) each(sheet string, visit func(sheetRow) error) error {
 	storedRows, storedErr := w.file.Rows(sheet)
 	shownRows, shownErr := w.file.Rows(sheet)
 	if err := errors.Join(storedErr, shownErr); err != nil {
@@ -113,7 +158,7 @@ func (w workbook) each(sheet string, visit func(number int, stored, shown []stri
 		if err := errors.Join(storedErr, shownErr); err != nil {
 			return fmt.Errorf("sheet %q, row %d: %w", sheet, number, err)
 		}
-		if err := visit(number, stored, shown); err != nil {
+		if err := visit(sheetRow{number, stored, shown, storedRows.GetRowOpts().Hidden}); err != nil {
 			return err
 		}
 	}
@@ -121,15 +166,17 @@ func (w workbook) each(sheet string, visit func(number int, stored, shown []stri
 }
 
 // lostDigits reports whether a cell is a number whose last digits the
-// spreadsheet has zeroed. One such card number in ten passes the Luhn check.
+// spreadsheet has zeroed or, beyond 16, rounded in binary. One such card number in ten passes the Luhn check.
 func (w workbook) lostDigits(sheet string, row, position int, stored string) bool {
-	if len(stored) <= spreadsheetDigits || !isDigits(stored) || strings.Trim(stored[spreadsheetDigits:], "0") != "" {
+	if len(stored) <= spreadsheetDigits || !isDigits(stored) || (len(stored) == spreadsheetDigits+1 && stored[spreadsheetDigits] != '0') {
 		return false
 	}
 	name, _ := excelize.CoordinatesToCellName(position+1, row)
 	kind, err := w.file.GetCellType(sheet, name)
 	return err != nil || kind == excelize.CellTypeUnset || kind == excelize.CellTypeNumber
 }
+
+var shownAsDate = regexp.MustCompile(`^(\d{1,4}[-/]\d{1,2}[-/]\d{1,4}|\d{1,2}-[A-Z][a-z]{2}(-\d+)?|[A-Z][a-z]{2}-\d+)$`)
 
 // cell chooses between a cell's two forms, which differ only for a number.
 func (w workbook) cell(column Column, stored, shown string) (string, error) {
@@ -142,9 +189,18 @@ func (w workbook) cell(column Column, stored, shown string) (string, error) {
 		return w.date(number, shown)
 	case Text:
 		return shown, nil
+	case Hex:
+		// 1E05 is stored as 100000, which is hex too.
+		if isScientific(shown) {
+			return shown, errScientific
+		}
 	}
-	if isDigits(shown) && strings.TrimLeft(shown, "0") == strings.TrimLeft(stored, "0") {
-		return shown, nil
+	// A format such as 0000 or 00-00-00 shows the leading zeros.
+	if digits := groupMarks.Replace(shown); isDigits(digits) && strings.TrimLeft(digits, "0") == strings.TrimLeft(stored, "0") {
+		return digits, nil
+	}
+	if shownAsDate.MatchString(shown) {
+		return stored, errors.New("the spreadsheet holds this as a date: " + formatAsText)
 	}
 	return stored, nil
 }
@@ -159,7 +215,7 @@ func (w workbook) date(serial float64, shown string) (string, error) {
 	case len(parts) == 2 && day.Day() == 1 && strings.HasSuffix(shown, day.Format("06")):
 		// A month typed as 11/2029 is stored as its first day.
 		return day.Format("2006-01"), nil
-	case len(parts) == 2 && !strings.Contains(shown, day.Format("06")):
+	case len(parts) == 2 && (!strings.Contains(shown, day.Format("06")) || shown == day.Format("2-Jan")):
 		return shown, fmt.Errorf("the spreadsheet has turned a month and year into the day %s: %s", day.Format("2 January 2006"), formatAsText)
 	}
 	return day.Format(time.DateOnly), nil

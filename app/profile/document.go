@@ -86,6 +86,10 @@ func (e *Error) Unwrap() error { return e.Err }
 
 // Read parses the profile in a file.
 func Read(path string) (*Document, error) {
+	// A profile is read more than once, which a pipe cannot be.
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+		return nil, fmt.Errorf("the profile %s is not a plain file", path)
+	}
 	file, err := os.Open(path)
 	if err != nil {
 		return nil, fmt.Errorf("read the profile: %w", err)

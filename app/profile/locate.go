@@ -5,8 +5,12 @@ import (
 	"strings"
 )
 
-// maxDepth is how deep a profile's keys, arrays and inline tables may nest.
-const maxDepth = 16
+const (
+	// maxDepth is how deep a profile's keys, arrays and inline tables may nest.
+	maxDepth = 16
+	// maxPath is the longest path, which each value below it repeats.
+	maxPath = 256
+)
 
 // locator finds the line of each path. It leaves syntax errors to the TOML
 // library, and only has to end on any input.
@@ -37,7 +41,7 @@ func locate(text string) (map[string]int, error) {
 		}
 	}
 	if l.deep {
-		return nil, fmt.Errorf("line %d: values are nested more than %d deep", l.line, maxDepth)
+		return nil, fmt.Errorf("line %d: values are nested more than %d deep, or under keys of more than %d bytes", l.line, maxDepth, maxPath)
 	}
 	return l.lines, nil
 }
@@ -87,6 +91,7 @@ func (l *locator) key(parent string) string {
 			name = l.until(" \t\r\n.=]}#")
 		}
 		path = strings.TrimPrefix(path+"."+name, ".")
+		l.deep = l.deep || len(path) > maxPath
 		if _, seen := l.lines[path]; !seen {
 			l.lines[path] = l.line
 		}

@@ -2,6 +2,7 @@ package profile_test
 
 import (
 	"errors"
+	"os"
 	"reflect"
 	"strings"
 	"testing"
@@ -98,6 +99,7 @@ func TestEachFaultHasItsLine(t *testing.T) {
 		{`kind = "test"`, ``, "line 1: kind: a profile needs this"},
 		{`"A = [b]"`, "\"\xE9\"", "line 2: the text is not UTF-8"},
 		{`tlv = []`, "tlv = " + strings.Repeat("[", 100_000), "line 19: values are nested more than 16 deep"},
+		{`last = true`, "[" + strings.Repeat("k", 100_000) + "]", "keys of more than 256 bytes"},
 		{`last = true`, "#" + strings.Repeat(" ", profile.MaxSize), "larger than"},
 	} {
 		if _, _, err := load(strings.Replace(sample, c.old, c.replacement, 1)); err == nil || !strings.Contains(err.Error(), c.want) {
@@ -122,4 +124,10 @@ func FuzzProfile(f *testing.F) {
 			t.Fatalf("line %d is not in the text", fault.Line)
 		}
 	})
+}
+
+func TestOnlyAPlainFileIsRead(t *testing.T) {
+	if _, err := profile.Read(os.DevNull); err == nil || !strings.Contains(err.Error(), "not a plain file") {
+		t.Errorf("got %v", err)
+	}
 }
