@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 
 	"samdesk/app"
@@ -77,21 +78,59 @@ func Open(folder string, catalog app.Catalog, options Options) (*app.Desk, *Tray
 	return desk, tray, err
 }
 
-// start makes an empty training desk, in place of any that is there.
-func (t *Tray) start() error {
+// ownCardFile matches the names of the virtual cards' files.
+var ownCardFile = regexp.MustCompile(`^\d+\.json(\.new)?$`)
+
+// checkOwn refuses a folder in which starting afresh would destroy anything
+// but a training desk. The tray's inventory is the mark of one.
+func (t *Tray) checkOwn() error {
 	if t.desk.HasVault() {
-		// Only a vault that is in use stops this; a damaged one is what it is for.
-		old, err := t.desk.Unlock(t.desk.User, Passphrase)
-		if errors.Is(err, storage.ErrBusy) {
+		// A training vault may be damaged, or have another passphrase by now.
+		switch old, err := t.desk.Unlock(t.desk.User, Passphrase); {
+		case err == nil:
+			return old.Lock()
+		case errors.Is(err, storage.ErrBusy):
 			return err
 		}
-		if err == nil {
-			_ = old.Lock()
+	}
+	if _, err := os.Stat(t.inventoryPath()); err == nil {
+		return nil
+	}
+	cards, _ := os.ReadDir(filepath.Join(t.folder, cardsFolder))
+	files, _ := os.ReadDir(t.Files())
+	if t.desk.HasVault() || len(cards)+len(files) > 0 {
+		return fmt.Errorf("%s holds files that are not a training desk's: name an empty folder in SAMDESK_TRAINING", t.folder)
+	}
+	return nil
+}
+
+// empty removes the desk's vault and cards, and leaves it marked as unfinished.
+func (t *Tray) empty() error {
+	cards := filepath.Join(t.folder, cardsFolder)
+	if err := errors.Join(os.MkdirAll(cards, 0o700), os.MkdirAll(t.Files(), 0o700)); err != nil {
+		return err
+	}
+	if err := twinfile.WriteJSON(t.inventoryPath(), inventory{Building: vaultFile}); err != nil {
+		return err
+	}
+	entries, err := os.ReadDir(cards)
+	for _, entry := range entries {
+		if ownCardFile.MatchString(entry.Name()) {
+			err = errors.Join(err, os.Remove(filepath.Join(cards, entry.Name())))
 		}
 	}
-	cards := filepath.Join(t.folder, cardsFolder)
-	err := errors.Join(os.RemoveAll(cards), os.RemoveAll(t.desk.VaultPath), os.MkdirAll(cards, 0o700), os.MkdirAll(t.Files(), 0o700))
-	if err != nil {
+	if t.desk.HasVault() {
+		err = errors.Join(err, os.Remove(t.desk.VaultPath))
+	}
+	return err
+}
+
+// start makes an empty training desk, in place of any that is there.
+func (t *Tray) start() error {
+	if err := t.checkOwn(); err != nil {
+		return err
+	}
+	if err := t.empty(); err != nil {
 		return err
 	}
 	t.inventory = inventory{}
