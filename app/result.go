@@ -22,6 +22,9 @@ type Result struct {
 	// Stream, if set, replaces all of the above on the command line, for a
 	// result too long to hold in memory.
 	Stream func(w io.Writer, asJSON bool) error
+	// Cancelled says that the operator stopped the job with work left, for
+	// which the command line exits with 1.
+	Cancelled bool
 	// Next are the steps that the result page offers.
 	Next []Action
 }

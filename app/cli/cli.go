@@ -8,10 +8,8 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"os/signal"
 	"path/filepath"
 	"slices"
-	"syscall"
 
 	"samdesk/app"
 	"samdesk/app/readers"
@@ -43,6 +41,8 @@ type session struct {
 	terminal       terminal
 	// piped is standard input, where a job takes all of it.
 	piped string
+	// advanced says that the job has counted something as done.
+	advanced bool
 }
 
 // Main runs the program with its arguments and returns the exit code.
@@ -100,6 +100,8 @@ func (s *session) dispatch(args []string) error {
 	switch {
 	case err != nil:
 		return &usageError{words, err}
+	case s.global.Version && s.global.JSON:
+		return s.printResult(app.Result{JSON: app.JSON(map[string]string{"version": s.Version})})
 	case s.global.Version:
 		_, err := fmt.Fprintln(s.stdout, "samdesk", s.Version)
 		return err
@@ -180,12 +182,19 @@ func (s *session) runJob(job app.Job, values app.Values) error {
 		return blame(job, err)
 	}
 	request := app.Request{In: values, Listen: s.listen, Trace: s.global.Trace, Attended: s.terminal.present, LastTry: s.global.LastTry}
-	err = s.perform(desk, job, request)
-	if errors.Is(err, app.ErrLastTry) && s.terminal.present {
+	result, err := s.perform(desk, job, request)
+	// A batch that has issued cards is not started again, which would double its --count.
+	if errors.Is(err, app.ErrLastTry) && s.terminal.present && !s.advanced {
 		s.say(app.Explain(err).What)
 		if request.LastTry = s.terminal.confirm("Spend the last try?"); request.LastTry {
-			err = s.perform(desk, job, request)
+			result, err = s.perform(desk, job, request)
 		}
+	}
+	if err == nil && result.Cancelled {
+		err = context.Canceled
+	}
+	if err == nil || result.Headline != "" {
+		err = errors.Join(err, s.printResult(result))
 	}
 	return blame(job, err)
 }
@@ -201,31 +210,18 @@ func (s *session) unlock(desk *app.Desk) (*app.Desk, error) {
 	return desk.Unlock(desk.User, passphrase)
 }
 
-func (s *session) perform(desk *app.Desk, job app.Job, request app.Request) error {
+func (s *session) perform(desk *app.Desk, job app.Job, request app.Request) (app.Result, error) {
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
 	run := desk.Start(ctx, job, request)
 	plan, err := run.Review()
 	if err != nil {
-		return err
+		return app.Result{}, err
 	}
 	consent, err := s.review(job, plan)
 	if err != nil {
-		return err
+		return app.Result{}, err
 	}
-	result, err := interruptibly(cancel, func() (app.Result, error) { return run.Carry(plan, consent) })
-	if err != nil && result.Headline == "" {
-		return err
-	}
-	return errors.Join(err, s.printResult(result))
-}
-
-// interruptibly turns the first Ctrl-C into a cancellation, which lets a card
-// that is being written be finished. A second one ends the program.
-func interruptibly(cancel func(), do func() (app.Result, error)) (app.Result, error) {
-	interrupted, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	defer stop()
-	context.AfterFunc(interrupted, stop)
-	defer context.AfterFunc(interrupted, cancel)()
-	return do()
+	defer cancelOnSignals(cancel)()
+	return run.Carry(plan, consent)
 }

@@ -129,8 +129,15 @@ func (s *session) parse(job app.Job, args []string) (app.Values, error) {
 	if err != nil {
 		return nil, err
 	}
-	if _, err := parser.Parse(args); err != nil {
+	parsed, err := parser.Parse(args)
+	if err != nil {
 		return nil, s.reword(job, err)
+	}
+	// A script's unset variable must not mean every row, or the default vault.
+	for _, step := range parsed.Path {
+		if step.Flag != nil && isEmpty(step.Flag.Target) {
+			return nil, fmt.Errorf("--%s is given, but empty", step.Flag.Name)
+		}
 	}
 	if s.global.Fresh && !s.global.Training {
 		return nil, errors.New("--fresh goes with --training")
@@ -149,6 +156,13 @@ func (s *session) parse(job app.Job, args []string) (app.Values, error) {
 		}
 	}
 	return values, nil
+}
+
+func isEmpty(value reflect.Value) bool {
+	if several, ok := reflect.TypeAssert[[]string](value); ok {
+		return slices.Contains(several, "")
+	}
+	return value.Kind() == reflect.String && value.String() == ""
 }
 
 // reword keeps a stray argument out of the message where it may be a secret.

@@ -43,13 +43,13 @@ func (t terminal) confirm(question string) bool {
 
 func (t terminal) askSecret(label string, repeat bool) (string, error) {
 	_, _ = fmt.Fprint(t.out, label+": ")
-	secret, err := term.ReadPassword(int(t.in.Fd()))
+	secret, err := readUnseen(t.in)
 	_, _ = fmt.Fprintln(t.out)
 	if err != nil || !repeat {
-		return string(secret), err
+		return secret, err
 	}
 	again, err := t.askSecret("Once more", false)
-	if err == nil && again != string(secret) {
+	if err == nil && again != secret {
 		err = errors.New("the two entries differ")
 	}
 	return again, err
@@ -60,6 +60,10 @@ func (s *session) readSecret(path string) (string, error) {
 	source := s.stdin
 	if path != "-" {
 		file, err := os.Open(path)
+		if errors.Is(err, os.ErrNotExist) && !strings.ContainsAny(path, `./\`) {
+			// What was given may be the secret itself.
+			return "", errors.New("there is no such file: give the name of a file that holds the secret")
+		}
 		if err != nil {
 			return "", err
 		}
@@ -146,11 +150,11 @@ func (s *session) askLines(field app.Field) (string, error) {
 	var lines []string
 	for {
 		line, err := s.terminal.askSecret(fmt.Sprintf("Line %d", len(lines)+1), false)
-		if line == "" || errors.Is(err, io.EOF) {
-			return strings.Join(lines, "\n"), nil
-		}
-		if err != nil {
+		if err != nil && !errors.Is(err, io.EOF) {
 			return "", err
+		}
+		if line == "" {
+			return strings.Join(lines, "\n"), nil
 		}
 		lines = append(lines, line)
 	}

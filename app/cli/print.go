@@ -48,6 +48,7 @@ func (s *session) listen(event app.Event) {
 	case app.Traced:
 		s.say("  [" + event.Reader + "] " + event.Trace.String())
 	case app.Counted:
+		s.advanced = s.advanced || event.Done > 0
 	}
 }
 
@@ -155,7 +156,7 @@ func (s *session) printError(err error) {
 	}
 	s.say(e.Card.String())
 	s.say(e.Advice)
-	if errors.Is(err, app.ErrLastTry) && !s.terminal.present {
+	if errors.Is(err, app.ErrLastTry) {
 		s.say("To spend it, add --last-try.")
 	}
 	if e.Status != "" {

@@ -53,6 +53,8 @@ func (c *fakeCard) Transmit(raw []byte) ([]byte, error) {
 
 type fakeProduct struct {
 	Finishes bool `toml:"finishes"`
+	// beforeBegin comes after a card has taken its row.
+	beforeBegin func(*issue.Turn) error
 }
 
 func (fakeProduct) Name() string          { return "Badge" }
@@ -94,6 +96,11 @@ func (p fakeProduct) Issue(card apdu.Card, turn *issue.Turn) error {
 	if err != nil {
 		return err
 	}
+	if p.beforeBegin != nil {
+		if err := p.beforeBegin(turn); err != nil {
+			return err
+		}
+	}
 	if err := turn.Begin(); err != nil {
 		return err
 	}
@@ -122,16 +129,19 @@ type bench struct {
 	t              *testing.T
 	profile, input string
 	cards          []*fakeCard
+	beforeBegin    func(*issue.Turn) error
 }
 
 func newBench(t *testing.T, settings, numbers string) *bench {
 	t.Helper()
-	d := apptest.New(t, app.Module{Name: "fake", Kinds: []app.Kind{{Name: "fake", Load: func(document *profile.Document) (app.Product, error) {
-		var p fakeProduct
+	b := &bench{t: t}
+	b.Desk = apptest.New(t, app.Module{Name: "fake", Kinds: []app.Kind{{Name: "fake", Load: func(document *profile.Document) (app.Product, error) {
+		p := fakeProduct{beforeBegin: b.beforeBegin}
 		err := profile.Decode(document, &p)
 		return p, err
 	}}}})
-	return &bench{Desk: d, t: t, profile: d.File("badge.toml", "kind='fake'\nname='Badge'\n"+settings), input: d.File("list.csv", numbers)}
+	b.profile, b.input = b.File("badge.toml", "kind='fake'\nname='Badge'\n"+settings), b.File("list.csv", numbers)
+	return b
 }
 
 func (b *bench) blank(reader string) *fakeCard {

@@ -129,7 +129,7 @@ func TestCancellingFinishesTheCardInTheReader(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	b.blank(apptest.Card).onLock = cancel
 	result, err := b.Perform(ctx, "issue", app.Request{In: b.values("")}, app.Consent{})
-	if err != nil || result.Headline != "1 card issued" || len(b.held()) > 0 {
+	if err != nil || result.Headline != "1 card issued" || !result.Cancelled || len(b.held()) > 0 {
 		t.Errorf("%q, %v", result.Headline, err)
 	}
 }

@@ -171,11 +171,12 @@ func planIssue(r *app.Run) (*app.Plan, error) {
 	}
 	plan.Table = s.preview()
 	plan.Facts = append(b.facts(), plan.Facts...)
-	if b.target == 0 {
+	_, target := b.progress()
+	if target == 0 {
 		return b.nothingToDo(plan)
 	}
-	plan.Summary = fmt.Sprintf("%s of %s will be written and read back, one after another.", app.Count(b.target, "card"), b.record.Product)
-	plan.Button = "Issue " + app.Count(b.target, "card")
+	plan.Summary = fmt.Sprintf("%s of %s will be written and read back, one after another.", app.Count(target, "card"), b.record.Product)
+	plan.Button = "Issue " + app.Count(target, "card")
 	if b.held > 0 {
 		plan.Warnings = append(plan.Warnings, "Held, and going to no new card until you decide: "+b.unit.count(b.held)+".")
 	}
@@ -219,13 +220,8 @@ func (s *source) newRun(r *app.Run) (*batchRun, error) {
 			b.record.Settled++
 		}
 	}
-	b.target = len(b.free)
-	if _, finishes := s.driver.(Finisher); finishes && b.target == 0 {
-		b.target = b.held
-	}
-	if count := r.In.Int("count"); count > 0 {
-		b.target = min(b.target, count)
-	}
+	_, finishes := s.driver.(Finisher)
+	b.limit, b.onlyHeld = r.In.Int("count"), finishes && len(b.free) == 0
 	return b, err
 }
 

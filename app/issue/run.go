@@ -15,50 +15,16 @@ import (
 	"samdesk/storage"
 )
 
-// batchRun shares a batch's free rows between readers.
+// batchRun is one run of a batch, on one or more readers.
 type batchRun struct {
-	run    *app.Run
-	driver Driver
-	kind   string
-	unit   unit
-	record Batch
-	items  []Item
-	// target is how many cards to issue in this run.
-	target     int
+	pool
+	run        *app.Run
+	driver     Driver
+	kind       string
+	unit       unit
+	record     Batch
+	items      []Item
 	registered atomic.Bool
-
-	mu sync.Mutex
-	// free is the rows not yet taken, in order. taken counts those in a
-	// reader, done or held; held counts the rows of this list that are held.
-	free        []Item
-	taken, held int
-	cards       []issuedCard
-}
-
-type issuedCard struct {
-	Row    int    `json:"row"`
-	Card   string `json:"card"`
-	Reader string `json:"reader"`
-}
-
-func (b *batchRun) take() (Item, bool) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	if len(b.free) == 0 || b.taken >= b.target {
-		return Item{}, false
-	}
-	item := b.free[0]
-	b.free = b.free[1:]
-	b.taken++
-	return item, true
-}
-
-func (b *batchRun) giveBack(item Item) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	at, _ := slices.BinarySearchFunc(b.free, item, func(a, b Item) int { return a.Index - b.Index })
-	b.free = slices.Insert(b.free, at, item)
-	b.taken--
 }
 
 // register stores the batch with the first row that it begins.
@@ -83,21 +49,22 @@ func (b *batchRun) recount() error {
 // issueAll works each reader until the target is met, one of them fails, or
 // the operator cancels. A card that is being written is always finished.
 func (b *batchRun) issueAll(names []string) (app.Result, error) {
+	_, target := b.progress()
 	if starter, ok := b.driver.(Starter); ok {
-		stop, err := starter.Start(slices.Clone(b.free[:min(b.target, len(b.free))]))
+		stop, err := starter.Start(slices.Clone(b.free[:min(target, len(b.free))]))
 		if err != nil {
 			return app.Result{}, err
 		}
 		defer stop()
 	}
+	// Whichever reader ends first ends the others' waiting.
 	waiting, stopWaiting := context.WithCancel(b.run.Context())
 	defer stopWaiting()
-	b.run.Progress(0, b.target)
+	b.run.Progress(0, target)
 	errs := make([]error, len(names))
 	work := func(i int) {
-		if errs[i] = b.work(b.run.WithContext(waiting), names[i]); errs[i] != nil || b.finished() {
-			stopWaiting()
-		}
+		defer stopWaiting()
+		errs[i] = b.work(b.run.WithContext(waiting), names[i])
 	}
 	var others sync.WaitGroup
 	for i := range names[1:] {
@@ -105,121 +72,72 @@ func (b *batchRun) issueAll(names []string) (app.Result, error) {
 	}
 	work(0)
 	others.Wait()
-	return b.result(), errors.Join(errs...)
+	result, err := b.result(), errors.Join(errs...)
+	result.Cancelled = err == nil && !b.finished()
+	return result, err
 }
 
-func (b *batchRun) finished() bool {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return len(b.cards) >= b.target
-}
-
-func (b *batchRun) work(waiter *app.Run, name string) error {
+// work issues the cards that come to one reader, until r is cancelled.
+func (b *batchRun) work(r *app.Run, reader string) error {
 	var card readers.Reader
 	for prompt := "Insert a card."; !b.finished(); {
 		var err error
-		if card, err = waiter.AwaitCard(name, card, prompt); err != nil {
+		if card, err = r.AwaitCard(reader, card, prompt); err != nil {
 			return nil //nolint:nilerr // Waiting ends only by cancelling, which is no failure.
 		}
-		err = b.issueOne(name)
-		switch {
+		// The turn outlives a cancellation, so that its SAM can still be taken.
+		turn := &Turn{Run: r.WithContext(context.WithoutCancel(r.Context())), Reader: reader, batch: b}
+		switch err := b.issueOne(r, turn); {
 		case err == nil:
 			prompt = "Take the card out and insert the next one."
-		case errors.Is(err, errNoRowLeft) && b.othersBusy(), errors.Is(err, context.Canceled) && !errors.Is(err, errBegun):
+		case turn.begun:
+			return err
+		case errors.Is(err, context.Canceled):
 			return nil
-		case errors.Is(err, errNoRowLeft):
-			err = &app.Problem{
-				What: "This is not the card of a held row, and no other row is left", Card: app.Unchanged,
-				Advice: "Present the half-written card, or decide its row (`samdesk batch held`).", Err: unsuitableError{},
-			}
-			fallthrough
-		case b.canGoOn(err):
-			if !b.run.Attended {
-				return err
-			}
-			b.run.Warn(err.Error())
+		case errors.Is(err, errNotNeeded):
+			// The reader stays ready, in case another gives its row back.
+			r.Say(reader + ": this card is not needed, and was not changed.")
+			prompt = ""
+		case r.Attended && isCardsOwn(err):
+			r.Warn(err.Error())
 			prompt = "That card was not issued. Insert another one."
 		default:
 			return err
 		}
+		// The operator allowed the last try of one card, not of those after it.
+		r.LastTry = r.LastTry && !turn.begun
 	}
 	return nil
 }
 
-func (b *batchRun) othersBusy() bool {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return b.taken >= b.target
+// isCardsOwn reports whether a fault says nothing against the next card.
+func isCardsOwn(err error) bool {
+	return errors.Is(err, ErrUnsuitable) || errors.Is(err, apdu.ErrRemoved) || errors.Is(err, readers.ErrNoCard) || errors.Is(err, readers.ErrMute)
 }
 
-// canGoOn reports whether the card is unchanged and the fault is only its own.
-func (b *batchRun) canGoOn(err error) bool {
-	gone := errors.Is(err, apdu.ErrRemoved) || errors.Is(err, readers.ErrNoCard) || errors.Is(err, readers.ErrMute)
-	return !errors.Is(err, errBegun) && (gone || errors.Is(err, ErrUnsuitable))
-}
-
-// errBegun marks a failure after the first write.
-var errBegun = errors.New("")
-
-type begunError struct{ error }
-
-func (e begunError) Unwrap() error        { return e.error }
-func (e begunError) Is(target error) bool { return target == errBegun }
-
-func (b *batchRun) issueOne(reader string) error {
-	turn := &Turn{Run: b.run, Reader: reader, batch: b}
+func (b *batchRun) issueOne(r *app.Run, turn *Turn) error {
 	defer func() {
 		if turn.begun {
-			writing.Delete(writingKey{b.run.Vault, turn.held.Key})
+			writing.Delete(writingKey{r.Vault, turn.held.Key})
 		}
 	}()
-	// The turn outlives a cancellation, so that its SAM can still be taken.
-	err := b.run.Hold(reader, b.driver.Dialect(), func(card apdu.Card) error {
-		turn.Run = b.run.WithContext(context.WithoutCancel(b.run.Context()))
-		return b.driver.Issue(card, turn)
-	})
-	if !turn.begun {
-		return b.notBegun(turn, err)
-	}
-	err = turn.end(err)
-	b.count(turn, err == nil)
-	if err != nil {
-		return begunError{err}
-	}
-	return nil
-}
-
-func (b *batchRun) notBegun(turn *Turn, err error) error {
-	if turn.item != nil && !turn.resumed {
-		b.giveBack(*turn.item)
-	}
+	err := r.Hold(turn.Reader, b.driver.Dialect(), func(card apdu.Card) error { return b.driver.Issue(card, turn) })
 	switch {
+	case turn.begun:
+		err = turn.end(err)
 	case err == nil:
-		return errors.New("the driver ended without writing the card")
+		err = errors.New("the driver ended without writing the card")
 	case app.Explain(err).Card == app.NoCard:
-		return &app.Problem{Card: app.Unchanged, Err: err}
+		err = &app.Problem{Card: app.Unchanged, Err: err}
+	}
+	if turn.item != nil {
+		b.release(turn, err)
+	}
+	if err == nil {
+		r.Say(fmt.Sprintf("%s %d issued and checked: %s", b.unit.title(), turn.item.Number, turn.item.Label))
+		r.Progress(b.progress())
 	}
 	return err
-}
-
-func (b *batchRun) count(turn *Turn, ok bool) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	switch {
-	case !ok && !turn.resumed:
-		b.held++
-	case ok && turn.resumed:
-		b.held--
-		// A finished card counts towards --count, but is no reason to leave a free row.
-		if b.taken++; b.run.In.Int("count") == 0 && len(b.free) > 0 {
-			b.target++
-		}
-	}
-	if ok {
-		b.cards = append(b.cards, issuedCard{Row: turn.item.Number, Card: turn.item.Label, Reader: turn.Reader})
-		b.run.Say(fmt.Sprintf("%s %d issued and checked: %s", b.unit.title(), turn.item.Number, turn.item.Label))
-		b.run.Progress(len(b.cards), b.target)
-	}
 }
 
 type runSummary struct {

@@ -25,8 +25,6 @@ type Turn struct {
 	outcome        []func(tx *storage.Tx, issued bool) error
 }
 
-var errNoRowLeft = errors.New("no row is left to issue")
-
 // Next takes the next free row for the card. chip is the card's own
 // identifier, or empty if it has none yet. A card that has part of a held row
 // on it is refused until that row is decided.
@@ -37,9 +35,9 @@ func (t *Turn) Next(chip string) (Item, error) {
 	if err := t.refuseHeld(chip); err != nil {
 		return Item{}, err
 	}
-	item, ok := t.batch.take()
-	if !ok {
-		return Item{}, errNoRowLeft
+	item, err := t.batch.takeFree()
+	if err != nil {
+		return Item{}, err
 	}
 	ref := make([]byte, 3)
 	t.item = &item
@@ -94,6 +92,9 @@ func (t *Turn) Finish(chip, id string) (Item, bool, error) {
 			What: "This card was begun from another list: " + record.String(), Card: app.Unchanged,
 			Advice: "Finish it with that list.", Err: unsuitableError{},
 		}
+	}
+	if err := t.batch.takeHeld(); err != nil {
+		return Item{}, false, err
 	}
 	t.item, t.held, t.resumed = &t.batch.items[i], record, true
 	return *t.item, true, nil
