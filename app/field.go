@@ -93,6 +93,15 @@ type Field struct {
 // Choice is one value of a field. Label defaults to Value.
 type Choice struct{ Value, Label string }
 
+// ChoicesOf returns a choice for each item.
+func ChoicesOf[T any](items []T, choice func(T) Choice) []Choice {
+	choices := make([]Choice, len(items))
+	for i, item := range items {
+		choices[i] = choice(item)
+	}
+	return choices
+}
+
 // Fixed returns a [Field.Choices] that never changes.
 func Fixed(choices ...Choice) func(*Desk, Values) ([]Choice, error) {
 	return func(*Desk, Values) ([]Choice, error) { return choices, nil }

@@ -63,11 +63,7 @@ func Field(system string) app.Field {
 		Name: "serial", Label: "SAM", Help: "Its serial, from `sam list`.", Kind: app.OneOf, Positional: true,
 		Choices: func(d *app.Desk, _ app.Values) ([]app.Choice, error) {
 			sams, err := List(d, system)
-			choices := make([]app.Choice, len(sams))
-			for i, sam := range sams {
-				choices[i] = app.Choice{Value: sam.Serial, Label: sam.String()}
-			}
-			return choices, err
+			return app.ChoicesOf(sams, func(sam SAM) app.Choice { return app.Choice{Value: sam.Serial, Label: sam.String()} }), err
 		},
 	}
 }

@@ -50,10 +50,7 @@ var decisions = []decision{
 }
 
 func decideJob() app.Job {
-	choices := make([]app.Choice, len(decisions))
-	for i, d := range decisions {
-		choices[i] = app.Choice{Value: d.name, Label: d.label}
-	}
+	choices := app.ChoicesOf(decisions, func(d decision) app.Choice { return app.Choice{Value: d.name, Label: d.label} })
 	return app.Job{
 		Command: "batch decide", Title: "Decide a held row", Screen: app.IssueScreen, Group: batchGroup, Roles: app.Issuers,
 		Summary: "Says what becomes of a row whose card failed after writing began.",
@@ -63,11 +60,7 @@ func decideJob() app.Job {
 				Name: "row", Label: "Held row", Help: "Its reference, from `batch held`.", Kind: app.OneOf, Positional: true,
 				Choices: func(d *app.Desk, _ app.Values) ([]app.Choice, error) {
 					rows, err := Held(d)
-					choices := make([]app.Choice, len(rows))
-					for i, row := range rows {
-						choices[i] = app.Choice{Value: row.Ref, Label: row.String()}
-					}
-					return choices, err
+					return app.ChoicesOf(rows, func(row HeldRow) app.Choice { return app.Choice{Value: row.Ref, Label: row.String()} }), err
 				},
 			},
 			app.Field{Name: "decision", Label: "Decision", Help: "What becomes of the row.", Kind: app.OneOf, Choices: app.Fixed(choices...)},

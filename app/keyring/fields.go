@@ -64,10 +64,9 @@ func NameField() app.Field {
 func UsageField() app.Field { return usageField(usages[:len(usages)-1]) }
 
 func usageField(offered []usage) app.Field {
-	choices := make([]app.Choice, len(offered))
-	for i, use := range offered {
-		choices[i] = app.Choice{Value: use.name, Label: use.title + " (" + use.name + ")"}
-	}
+	choices := app.ChoicesOf(offered, func(use usage) app.Choice {
+		return app.Choice{Value: use.name, Label: use.title + " (" + use.name + ")"}
+	})
 	return app.Field{Name: "usage", Label: "Usage", Help: "The key is refused for any other use.", Kind: app.OneOf, Choices: app.Fixed(choices...)}
 }
 

@@ -37,11 +37,7 @@ func savedField() app.Field {
 		Name: "name", Label: "Product", Help: "A saved product.", Kind: app.OneOf, Positional: true,
 		Choices: func(d *app.Desk, _ app.Values) ([]app.Choice, error) {
 			saved, err := List(d)
-			choices := make([]app.Choice, len(saved))
-			for i, s := range saved {
-				choices[i] = app.Choice{Value: s.Name}
-			}
-			return choices, err
+			return app.ChoicesOf(saved, func(s Saved) app.Choice { return app.Choice{Value: s.Name} }), err
 		},
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"samdesk/app"
 	"samdesk/app/internal/twinfile"
 	"samdesk/app/readers/vpcd"
+	"samdesk/domain/twin"
 )
 
 func simJob() app.Job {
@@ -17,11 +18,7 @@ func simJob() app.Job {
 			app.Field{
 				Name: "kind", Label: "Kind", Help: "The type of card.", Kind: app.OneOf, Positional: true,
 				Choices: func(d *app.Desk, _ app.Values) ([]app.Choice, error) {
-					var choices []app.Choice
-					for _, kind := range d.Catalog.Twins() {
-						choices = append(choices, app.Choice{Value: kind.Name, Label: kind.Title})
-					}
-					return choices, nil
+					return app.ChoicesOf(d.Catalog.Twins(), func(k twin.Kind) app.Choice { return app.Choice{Value: k.Name, Label: k.Title} }), nil
 				},
 			},
 			app.Field{Name: "vpcd", Label: "Address", Help: "Where the vpcd slot listens.", Default: vpcd.DefaultAddress},

@@ -21,11 +21,9 @@ func paymentField(help string, list func(*app.Desk) ([]Entry, error)) app.Field 
 		},
 		Choices: func(d *app.Desk, _ app.Values) ([]app.Choice, error) {
 			entries, err := list(d)
-			choices := make([]app.Choice, len(entries))
-			for i, e := range entries {
-				choices[i] = app.Choice{Value: e.Reference.String(), Label: clock(e.Time) + ": " + e.Title()}
-			}
-			return choices, err
+			return app.ChoicesOf(entries, func(e Entry) app.Choice {
+				return app.Choice{Value: e.Reference.String(), Label: clock(e.Time) + ": " + e.Title()}
+			}), err
 		},
 	}
 }

@@ -48,11 +48,7 @@ func currencyField() app.Field {
 		Name: "currency", Label: "Currency", Help: "The float's, on a desk that takes several.", Kind: app.OneOf,
 		Choices: func(d *app.Desk, _ app.Values) ([]app.Choice, error) {
 			usual, err := usualCurrencies(d)
-			choices := make([]app.Choice, len(usual))
-			for i, currency := range usual {
-				choices[i].Value = currency.Code
-			}
-			return choices, err
+			return app.ChoicesOf(usual, func(currency money.Currency) app.Choice { return app.Choice{Value: currency.Code} }), err
 		},
 		When: func(d *app.Desk, in app.Values) bool {
 			usual, err := usualCurrencies(d)

@@ -131,11 +131,7 @@ func forgetJob() app.Job {
 			Name: "desk", Kind: app.OneOf, Label: "Desk", Help: "A trusted desk, by its fingerprint.", Positional: true,
 			Choices: func(d *app.Desk, _ app.Values) ([]app.Choice, error) {
 				all, err := listPeers(d)
-				choices := make([]app.Choice, len(all))
-				for i, p := range all {
-					choices[i] = app.Choice{Value: p.Fingerprint, Label: p.Name}
-				}
-				return choices, err
+				return app.ChoicesOf(all, func(p peer) app.Choice { return app.Choice{Value: p.Fingerprint, Label: p.Name} }), err
 			},
 		}),
 		Plan: func(r *app.Run) (*app.Plan, error) {

@@ -103,11 +103,7 @@ func setField(positional bool) app.Field {
 		Name: "key-set", Label: "Key set", Help: "The keys that a family of SAMs and cards shares.", Kind: app.OneOf, Positional: positional,
 		Choices: func(d *app.Desk, _ app.Values) ([]app.Choice, error) {
 			sets, err := allSets(d)
-			choices := make([]app.Choice, len(sets))
-			for i, set := range sets {
-				choices[i] = app.Choice{Value: set.Name}
-			}
-			return choices, err
+			return app.ChoicesOf(sets, func(set keySet) app.Choice { return app.Choice{Value: set.Name} }), err
 		},
 	}
 }

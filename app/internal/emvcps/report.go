@@ -65,12 +65,10 @@ func formatByName(path string) string {
 
 func logChoices(d *app.Desk, _ app.Values) ([]app.Choice, error) {
 	books, err := logBooks(d)
-	choices := make([]app.Choice, len(books))
-	for i, book := range books {
-		choices[i] = app.Choice{Value: book.Ref, Label: fmt.Sprintf("%s from %s, %s, %s",
+	return app.ChoicesOf(books, func(book logBook) app.Choice {
+		return app.Choice{Value: book.Ref, Label: fmt.Sprintf("%s from %s, %s, %s",
 			book.Product, filepath.Base(book.File), app.Count(book.Entries, "card"), book.Changed.Format(time.DateOnly))}
-	}
-	return choices, err
+	}), err
 }
 
 type exported struct {

@@ -86,11 +86,7 @@ func issuerField() app.Field {
 		Name: "name", Label: "Issuer key", Help: "An RSA issuer key in the vault.", Kind: app.OneOf, Positional: true,
 		Choices: func(d *app.Desk, _ app.Values) ([]app.Choice, error) {
 			names, err := IssuerNames(d)
-			choices := make([]app.Choice, len(names))
-			for i, name := range names {
-				choices[i] = app.Choice{Value: name}
-			}
-			return choices, err
+			return app.ChoicesOf(names, func(name string) app.Choice { return app.Choice{Value: name} }), err
 		},
 	}
 }

@@ -82,11 +82,7 @@ func destroyJob() app.Job {
 			Name: "name", Label: "Key", Help: "A CA or an issuer key.", Kind: app.OneOf, Positional: true,
 			Choices: func(d *app.Desk, _ app.Values) ([]app.Choice, error) {
 				all, err := list(d)
-				choices := make([]app.Choice, len(all))
-				for i, key := range all {
-					choices[i] = app.Choice{Value: key.Name}
-				}
-				return choices, err
+				return app.ChoicesOf(all, func(key listed) app.Choice { return app.Choice{Value: key.Name} }), err
 			},
 		}),
 		Plan: planDestroy,
