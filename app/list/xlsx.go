@@ -181,8 +181,8 @@ var shownAsDate = regexp.MustCompile(`^(\d{1,4}[-/]\d{1,2}[-/]\d{1,4}|\d{1,2}-[A
 // cell chooses between a cell's two forms, which differ only for a number.
 func (w workbook) cell(column Column, stored, shown string) (string, error) {
 	number, err := strconv.ParseFloat(stored, 64)
-	if isText := err != nil; isText || stored == shown {
-		return stored, nil
+	if err != nil || stored == shown {
+		return stored, nil //nolint:nilerr // What is not a number is text, which has one form.
 	}
 	switch column.Type {
 	case Date:
