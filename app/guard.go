@@ -95,13 +95,22 @@ func (r *Run) Authenticate(g Guard, try func() error) error {
 	return r.countFailure(g, past, err)
 }
 
+// ErrTrySpent marks a key or PIN that a card refused. Repeating the job as it
+// is would only cost another try.
+var ErrTrySpent = errors.New("the card counted a failed try")
+
+type spentTryError struct{ error }
+
+func (e spentTryError) Unwrap() error      { return e.error }
+func (spentTryError) Is(target error) bool { return target == ErrTrySpent }
+
 func (r *Run) countFailure(g Guard, past failures, cause error) error {
 	now := failures{Count: past.Count + 1, Left: max(past.Left-1, 0)}
 	tries := fmt.Sprintf("Tries left, by this desk's count: %d", now.Left)
 	if left, told := apdu.TriesLeft(cause); told || errors.Is(cause, apdu.Blocked) {
 		now.Left, tries = left, fmt.Sprintf("Tries left: %d", left)
 	}
-	problem := &Problem{What: fmt.Sprintf("%s did not accept the %s", g.Card, g.Secret), Advice: tries, Err: cause}
+	problem := &Problem{What: fmt.Sprintf("%s did not accept the %s", g.Card, g.Secret), Advice: tries, Err: spentTryError{cause}}
 	err := r.Vault.Update(func(tx *storage.Tx) error {
 		if err := failureTable.Put(tx, g.id(), now); err != nil {
 			return err

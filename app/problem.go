@@ -111,7 +111,11 @@ func Explain(err error) Explanation {
 	for err != nil {
 		var p *Problem
 		if !errors.As(err, &p) {
-			story, advice = append(story, plainCause(err)), append(advice, standardAdvice(err))
+			story = append(story, plainCause(err))
+			// Whether a half-written card goes back in is for the job to say.
+			if advised := strings.Join(advice, "") != ""; !advised || e.Card != MaybeChanged || !errors.Is(err, apdu.ErrRemoved) {
+				advice = append(advice, standardAdvice(err))
+			}
 			if status, ok := apdu.StatusOf(err); ok {
 				e.Status = status.Hex()
 			}

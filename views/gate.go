@@ -132,7 +132,8 @@ func (g *gate) setUp() {
 	g.card("Welcome to Samdesk", "First create the vault, the encrypted file that keeps your keys and records. You will be its administrator.", button.OnTapped,
 		ui.Labelled("Your name", "", name), first.Container, second.Container, problem, button,
 		g.links(app.Action{Label: "Restore a backup instead", Command: "vault restore"}),
-		ui.Caption("To practise on virtual cards first, start samdesk --training.\nVault: "+g.Desk.VaultPath).Centred())
+		ui.Row(ui.Spacer(), g.window.practiseButton(), ui.Spacer()),
+		ui.Caption("Vault: "+g.Desk.VaultPath).Centred())
 	ui.Focus(passphrase)
 }
 

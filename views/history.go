@@ -20,16 +20,6 @@ import (
 
 const historyPage = 100
 
-// historyKinds are the families of entries, by the first word of their kind.
-var historyKinds = []app.Choice{
-	{Label: "All kinds"},
-	{Value: "card", Label: "Cards"}, {Value: "batch", Label: "Batches"}, {Value: "product", Label: "Products"},
-	{Value: "purse", Label: "Payments"}, {Value: "till", Label: "Till"}, {Value: "shift", Label: "Shifts"},
-	{Value: "sam", Label: "SAMs"}, {Value: "key", Label: "Keys"}, {Value: "emv", Label: "Certificates"},
-	{Value: "operator", Label: "Operators"}, {Value: "vault", Label: "Vault"}, {Value: "desk", Label: "Other desks"},
-	{Value: "audit", Label: "Audit"}, {Value: "tools", Label: "Tools"},
-}
-
 // historyScreen reads one page at a time, the newest first. The table holds
 // plain text, so nothing is decrypted as it scrolls.
 type historyScreen struct {
@@ -101,9 +91,8 @@ func (h *historyScreen) filters() fyne.CanvasObject {
 	h.card = ui.NewEntry("Card or SAM")
 	h.card.OnChanged, operator.OnChanged = setter("card"), setter("operator")
 	return ui.Row(
-		choose(setter("kind"), historyKinds...),
-		choose(setter("outcome"), app.Choice{Label: "All outcomes"}, app.Choice{Value: app.Done, Label: "Done"},
-			app.Choice{Value: app.Failed, Label: "Failed"}, app.Choice{Value: app.InDoubt, Label: "In doubt"}),
+		choose(setter("kind"), append([]app.Choice{{Label: "All kinds"}}, history.Kinds()...)...),
+		choose(setter("outcome"), append([]app.Choice{{Label: "All outcomes"}}, history.Outcomes()...)...),
 		choose(since, app.Choice{Label: "All days"}, app.Choice{Value: "1", Label: "Today"},
 			app.Choice{Value: "7", Label: "Last 7 days"}, app.Choice{Value: "30", Label: "Last 30 days"}),
 		ui.Grow(h.card), ui.Sized(120, 0, operator),
@@ -131,11 +120,12 @@ func (h *historyScreen) turn(afters []uint64) {
 }
 
 func (h *historyScreen) describe(e app.Entry) (string, fyne.CanvasObject) {
-	facts := []ui.Fact{{Name: "When", Value: e.Time.Local().Format(time.DateTime) + ", by " + e.Operator}, {Name: "Kind", Value: e.Kind}}
+	facts := []ui.Fact{{Name: "When", Value: e.Time.Local().Format(time.DateTime) + ", by " + e.Operator}}
 	var sameCard fyne.CanvasObject
 	if e.Card != "" {
 		facts = append(facts, ui.Fact{Name: "Card", Value: e.Card})
 		sameCard = ui.Row(ui.NewChip("This card's history", assets.Search, func() { h.card.Put(e.Card) }))
 	}
-	return fmt.Sprintf("Entry %d", e.Seq), ui.Column(stateBadge(outcome(e)), ui.Body(e.Summary), ui.StackedFacts(append(facts, screen.Facts(e.Details)...)...), sameCard)
+	facts = append(append(facts, screen.Facts(e.Details)...), ui.Fact{Name: "Kind, as exported", Value: e.Kind})
+	return fmt.Sprintf("Entry %d", e.Seq), ui.Column(stateBadge(outcome(e)), ui.Body(e.Summary), sameCard, ui.StackedFacts(facts...))
 }

@@ -66,14 +66,14 @@ func batchState(b issue.Batch) ui.Cell {
 	return ui.Cell{Text: "Unfinished", Tone: ui.Info}
 }
 
-func batchActions(b issue.Batch) (actions []app.Action) {
-	if b.Settled < b.Total {
-		actions = append(actions, b.Resume())
+func batchActions(b issue.Batch) []app.Action {
+	switch {
+	case b.Unfinished():
+		return b.Notice().Actions
+	case b.Settled < b.Total:
+		return []app.Action{b.Resume()}
 	}
-	if b.Unfinished() {
-		actions = append(actions, app.Action{Label: "Close", Command: "batch close", Values: app.Values{"batch": b.Ref}})
-	}
-	return actions
+	return nil
 }
 
 func (s *issueScreen) load(visit *ui.Bridge) {
@@ -92,17 +92,11 @@ func (s *issueScreen) waiting(state issueState) fyne.CanvasObject {
 	const mostShown = 20
 	list := ui.Spaced(ui.GapSmall)
 	for _, row := range state.held[:min(len(state.held), mostShown)] {
-		unit := "Row"
-		if row.InBatchFile {
-			unit = "Record"
-		}
-		title := fmt.Sprintf("%s %d of %s is held: %s", unit, row.Row, row.Product, row.Label)
-		list.Add(ui.Banner(ui.Warning, title, app.Sentence(row.Cause), s.Actions([]app.Action{row.Decide()})))
+		list.Add(s.Notice(row.Notice()))
 	}
 	for _, b := range state.batches {
 		if b.Unfinished() && len(list.Objects) < mostShown {
-			detail := fmt.Sprintf("%s cards from %s are done.", settled(b), filepath.Base(b.File))
-			list.Add(ui.Banner(ui.Info, "Unfinished batch of "+b.Product, detail, s.Actions([]app.Action{b.Resume()})))
+			list.Add(s.Notice(b.Notice()))
 		}
 	}
 	return list
@@ -112,8 +106,9 @@ func (s *issueScreen) products(products []product.Saved) fyne.CanvasObject {
 	add := headerButton(s.Context, app.Action{Label: "Add from a file", Command: "product add"}, assets.File, ui.Plain)
 	design := s.editButton("Design an EMV card", product.Saved{Kind: editedKind})
 	if len(products) == 0 {
+		sample := headerButton(s.Context, app.Action{Label: "Save a sample to edit", Command: "product sample"}, assets.Export, ui.Plain)
 		return ui.Surface(ui.Sized(0, 300, ui.Empty(assets.Card, "No products yet",
-			"A product describes one kind of card: what is written to it, and with which keys.", design, add)))
+			"A product describes one kind of card: what is written to it, and with which keys.", design, sample, add)))
 	}
 	list := ui.Spaced(0)
 	for i, saved := range products {

@@ -39,6 +39,7 @@ func TestANewcomerIssuesThreeCardsByKeyboardAlone(t *testing.T) {
 	w.See("Several readers share the batch.")
 	w.Key(fyne.KeyReturn)
 	w.See("SAMPLE/CHARLIE")
+	w.See("Card number")
 	w.Fits("issue-review")
 	w.Key(fyne.KeyReturn)
 	for _, progress := range []string{"0 of 3", "1 of 3", "2 of 3"} {
@@ -111,8 +112,11 @@ func TestACardPulledFromTheTrayHoldsItsRowUntilDecided(t *testing.T) {
 	if w.Fits("issue-pulled"); w.Shows("`samdesk") {
 		t.Errorf("the window sends the operator to the command line:\n%s", w.Text())
 	}
+	if !w.Shows("Put the card aside.") || w.Shows("Put the same card back") {
+		t.Errorf("the advice does not fit a card that cannot be finished:\n%s", w.Text())
+	}
 	w.Press("Close")
-	w.See("Row 2 of Staff card is held")
+	w.See("Held: Staff card, row 2")
 	w.Fits("issue-held")
 
 	w.Press("Decide")
@@ -123,5 +127,29 @@ func TestACardPulledFromTheTrayHoldsItsRowUntilDecided(t *testing.T) {
 	w.Choose("", "no two cards carry this row")
 	w.Press("Record the decision")
 	w.Press("Done")
-	w.Until("the row to be free", func() bool { return w.Shows("Unfinished batch of Staff card") && !w.Shows("is held") })
+	w.Until("the row to be free", func() bool { return w.Shows("Unfinished batch: Staff card") && !w.Shows("Held:") })
+}
+
+func TestOnlyListsThatCanStillBeIssuedAreOffered(t *testing.T) {
+	w := openTraining(t, "issuer")
+	w.Press("Issue cards")
+	w.Press("Start a batch")
+	w.Choose("Product", "Canteen purse")
+	w.Press("Next")
+	if w.See("Sample: purses.csv"); strings.Count(w.Text(), "Sample: ") != 1 {
+		t.Errorf("used or foreign lists are offered:\n%s", w.Text())
+	}
+}
+
+func TestARefusedKeyIsNotOfferedAgain(t *testing.T) {
+	w := openTraining(t, "issuer")
+	if err := w.tray.Insert(app.TrainingCardReader, "EMV card with factory keys"); err != nil {
+		t.Fatal(err)
+	}
+	w.startBatch(t, filepath.Join(w.tray.Files(), "staff.csv"))
+	w.Press("Issue 3 cards")
+	w.See("Key doctor")
+	if w.Fits("key-doctor"); w.Shows("Try again") {
+		t.Error("the window offers to spend another of the card's tries")
+	}
 }

@@ -67,6 +67,10 @@ func keyDetails(c *screen.Context, bridge *ui.Bridge, key keyring.Info) fyne.Can
 func keyActions(c *screen.Context, key keyring.Info) (actions []app.Action) {
 	shorten := strings.NewReplacer(" a key's", "", " a key", "")
 	for _, job := range c.Jobs(app.KeysScreen) {
+		// The certificate jobs choose among RSA keys, which are not on the key ring.
+		if strings.HasPrefix(job.Command, "emv ") {
+			continue
+		}
 		if slices.ContainsFunc(job.Fields(), func(f app.Field) bool { return f.Name == "name" && f.Kind == app.OneOf }) {
 			values := app.Values{"name": key.Name, "generation": strconv.Itoa(key.Generation)}
 			actions = append(actions, app.Action{Label: shorten.Replace(job.Title), Command: job.Command, Values: values})

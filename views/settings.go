@@ -23,9 +23,11 @@ type settingsScreen struct {
 
 func newSettingsScreen(s *session) screen.Panel {
 	p := &settingsScreen{session: s, page: ui.Slot(), problem: ui.Slot()}
-	return screen.Tabbed(ui.Header("Settings", ""),
+	// The first tab assigns the readers.
+	jobs := slices.DeleteFunc(s.Jobs(app.SettingsScreen), func(job app.Job) bool { return job.Command == "readers assign" })
+	return screen.Tabbed(ui.Header("Settings", "", s.window.practiseButton()),
 		screen.Tab{Title: "This desk", Panel: screen.Panel{Content: ui.Scroll(p.page), Shown: p.shown}},
-		s.JobsTab("Vault and operators", s.Jobs(app.SettingsScreen)),
+		s.JobsTab("Vault and operators", jobs),
 	)
 }
 

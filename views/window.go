@@ -22,6 +22,8 @@ type window struct {
 	desk  *app.Desk
 	tray  *tray
 	shade assets.Shade
+	// practise opens the training desk beside a real one.
+	practise func(context.Context) error
 
 	body    *fyne.Container
 	status  *statusBar
@@ -30,7 +32,7 @@ type window struct {
 }
 
 func newWindow(frame fyne.Window, bridge *ui.Bridge, desk *app.Desk, cards *training.Tray) *window {
-	w := &window{Window: frame, bridge: bridge, desk: desk, body: ui.Slot()}
+	w := &window{Window: frame, bridge: bridge, desk: desk, body: ui.Slot(), practise: runTrainingDesk}
 	var banner fyne.CanvasObject
 	if cards != nil {
 		w.tray = newTray(w, cards)

@@ -80,6 +80,22 @@ func Module() app.Module {
 	}}
 }
 
+// Kinds are the families of entries, by the first word of their kind.
+func Kinds() []app.Choice {
+	return []app.Choice{
+		{Value: "card", Label: "Cards"}, {Value: "batch", Label: "Batches"}, {Value: "product", Label: "Products"},
+		{Value: "purse", Label: "Payments"}, {Value: "till", Label: "Till"}, {Value: "shift", Label: "Shifts"},
+		{Value: "sam", Label: "SAMs"}, {Value: "key", Label: "Keys"}, {Value: "emv", Label: "Certificates"},
+		{Value: "operator", Label: "Operators"}, {Value: "vault", Label: "Vault"}, {Value: "desk", Label: "Other desks"},
+		{Value: "audit", Label: "Audit"}, {Value: "tools", Label: "Tools"},
+	}
+}
+
+// Outcomes are the ways in which an entry can end.
+func Outcomes() []app.Choice {
+	return []app.Choice{{Value: app.Done, Label: "Done"}, {Value: app.Failed, Label: "Failed"}, {Value: app.InDoubt, Label: "In doubt"}}
+}
+
 // FilterFields are the fields that [Filter] reads.
 func FilterFields() []app.Field {
 	isDay := func(value string, _ app.Values) error {
@@ -89,12 +105,12 @@ func FilterFields() []app.Field {
 		return nil
 	}
 	return []app.Field{
-		{Name: "kind", Label: "Kind", Help: "Such as card, key or sam, or a whole kind such as card.issued.", Optional: true},
+		{Name: "kind", Label: "Kind", Help: "Such as card, key or sam, or a whole kind such as card.issued.", Optional: true, Choices: app.Fixed(Kinds()...)},
 		{Name: "card", Label: "Card", Help: "A card or SAM, as history shows it.", Optional: true},
 		{Name: "operator", Label: "Operator", Help: "Who did it.", Optional: true},
 		{
 			Name: "outcome", Label: "Outcome", Help: "How it ended.", Kind: app.OneOf, Optional: true,
-			Choices: app.Fixed(app.Choice{Value: app.Done}, app.Choice{Value: app.Failed}, app.Choice{Value: app.InDoubt}),
+			Choices: app.Fixed(Outcomes()...),
 		},
 		{Name: "from", Label: "From", Help: "The first day, as 2030-01-31.", Optional: true, Check: isDay},
 		{Name: "to", Label: "To", Help: "The last day.", Optional: true, Check: isDay},

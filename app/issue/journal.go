@@ -189,6 +189,23 @@ func settle(d *app.Desk, tx *storage.Tx, key string, state rowState) error {
 	return errors.Join(err, heldTable.Delete(tx, key), rowTable.Put(tx, key, row))
 }
 
+// Notice asks for the row to be decided.
+func (h HeldRow) Notice() app.Notice {
+	return app.Notice{
+		Severity: app.Urgent, Title: "Held: " + h.String(), Actions: []app.Action{h.Decide()},
+		Text: "Its card may be partly written, so no other card gets this row until you decide.",
+	}
+}
+
+// Notice offers to resume an unfinished batch, or to close it.
+func (b Batch) Notice() app.Notice {
+	return app.Notice{
+		Severity: app.Warning, Title: "Unfinished batch: " + b.Product,
+		Text:    fmt.Sprintf("%d of %s from %s done.", b.Settled, app.Count(b.Total, "card"), filepath.Base(b.File)),
+		Actions: []app.Action{b.Resume(), {Label: "Close the batch", Command: "batch close", Values: app.Values{"batch": b.Ref}}},
+	}
+}
+
 func notices(d *app.Desk) ([]app.Notice, error) {
 	if !d.May(app.Issuers) {
 		return nil, nil
@@ -197,21 +214,11 @@ func notices(d *app.Desk) ([]app.Notice, error) {
 	batches, batchErr := Batches(d)
 	var all []app.Notice
 	for _, row := range rows {
-		all = append(all, app.Notice{
-			Severity: app.Urgent, Title: "Held: " + row.String(), Actions: []app.Action{row.Decide()},
-			Text: "Its card may be partly written. " + row.Cause,
-		})
+		all = append(all, row.Notice())
 	}
 	for _, batch := range batches {
 		if batch.Unfinished() {
-			all = append(all, app.Notice{
-				Severity: app.Warning, Title: "Unfinished batch: " + batch.Product,
-				Text: fmt.Sprintf("%d of %s from %s done.", batch.Settled, app.Count(batch.Total, "card"), filepath.Base(batch.File)),
-				Actions: []app.Action{
-					batch.Resume(),
-					{Label: "Close", Command: "batch close", Values: app.Values{"batch": batch.Ref}},
-				},
-			})
+			all = append(all, batch.Notice())
 		}
 	}
 	return all, errors.Join(heldErr, batchErr)

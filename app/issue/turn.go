@@ -201,6 +201,8 @@ func (t *Turn) heldProblem(what string, change app.Change, cause error) error {
 	advice := fmt.Sprintf("The %s is held, and goes to no other card until you decide (`samdesk batch decide %s`).", t.batch.unit, t.held.Ref)
 	if _, finishes := t.batch.driver.(Finisher); finishes {
 		advice = "Start the batch again with the same card to finish it. " + advice
+	} else {
+		advice = "Put the card aside. " + advice
 	}
 	return &app.Problem{
 		What: fmt.Sprintf("%s %d (%s) %s", t.batch.unit.title(), t.item.Number, t.item.Label, what), Card: change,

@@ -184,7 +184,7 @@ func (o Opened) closedTillKeys(d *app.Desk) []string {
 // Field is --profile: a file, or one of the saved products that fit.
 func Field(fits func(app.Product) bool) app.Field {
 	return app.Field{
-		Name: "profile", Label: "Product", Help: "A profile file, or the name of a saved product.",
+		Name: "profile", Label: "Product", Help: "A saved product, or a profile file.",
 		Kind: app.InputFile, Extensions: []string{".toml"},
 		Choices: func(d *app.Desk, _ app.Values) ([]app.Choice, error) {
 			all, err := All(d)

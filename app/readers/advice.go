@@ -34,7 +34,7 @@ var remedies = []remedy{
 		windows: "Ask whoever looks after this computer to allow smart cards for this account, or for this remote session.",
 		macOS:   "Use a build of Samdesk that is not sandboxed, or that has the entitlement com.apple.security.smartcard.",
 	},
-	{err: ErrNoReader, general: "Plug the reader in, or choose another. \"samdesk readers\" lists their exact names."},
+	{err: ErrNoReader, general: "Plug the reader in, or choose another (`samdesk readers` lists their exact names)."},
 	{err: ErrNoCard, general: "Put the card in the reader, or lay it on a contactless one."},
 	{err: ErrMute, general: "Check that the chip faces the contacts and is clean, then insert it again. Some readers report an empty SAM slot this way."},
 	{

@@ -87,7 +87,8 @@ func (e Entry) Decide() app.Action {
 
 // Receipt is the action that saves the entry's receipt.
 func (e Entry) Receipt() app.Action {
-	return app.Action{Label: "Save a receipt", Command: "till receipt", Values: app.Values{"payment": e.Reference.String()}}
+	payment := e.Reference.String()
+	return app.Action{Label: "Save a receipt", Command: "till receipt", Values: app.Values{"payment": payment, "output": "receipt-" + payment + ".pdf"}}
 }
 
 // record makes a change and its line of history in one commit, and returns

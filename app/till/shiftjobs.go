@@ -45,7 +45,7 @@ func floatField() app.Field {
 // currencyField is asked only where the float could be in several.
 func currencyField() app.Field {
 	return app.Field{
-		Name: "currency", Label: "Currency", Help: "The float's, on a desk that takes several.", Kind: app.OneOf,
+		Name: "currency", Label: "Currency", Help: "Which currency the cash is in.", Kind: app.OneOf,
 		Choices: func(d *app.Desk, _ app.Values) ([]app.Choice, error) {
 			usual, err := usualCurrencies(d)
 			return app.ChoicesOf(usual, func(currency money.Currency) app.Choice { return app.Choice{Value: currency.Code} }), err
@@ -187,6 +187,8 @@ func closeShift(r *app.Run) (app.Result, error) {
 		return app.Result{}, err
 	}
 	result := shift.result()
-	result.Next = []app.Action{{Label: "Save the report", Command: "shift report", Values: app.Values{"shift": fmt.Sprint(shift.Number)}}}
+	result.Next = []app.Action{{Label: "Save the report", Command: "shift report", Values: app.Values{
+		"shift": fmt.Sprint(shift.Number), "output": fmt.Sprintf("shift-%d.pdf", shift.Number),
+	}}}
 	return result, nil
 }

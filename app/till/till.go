@@ -83,6 +83,14 @@ func (t *Till) Pay(r *app.Run, payment Payment) (entry *Entry, card Card, err er
 	return entry, card, err
 }
 
+func (t *Till) unreadable(cause error) error {
+	problem := &app.Problem{What: "The purse could not be read", Card: app.Unchanged, Err: cause}
+	if errors.Is(cause, apdu.ErrMalformed) || errors.Is(cause, apdu.NotFound) {
+		problem.Advice = "It may not be a card of " + t.Name() + ". Choose its own product, or present another card."
+	}
+	return problem
+}
+
 // withCard holds the SAM and the card, and reads and settles before use.
 func (t *Till) withCard(r *app.Run, use func(purse.Purse, *Card) error) (card Card, err error) {
 	if !r.May(app.Agents) {
@@ -97,7 +105,7 @@ func (t *Till) withCard(r *app.Run, use func(purse.Purse, *Card) error) (card Ca
 				card, err = t.read(r, p)
 			}
 			if err != nil {
-				return &app.Problem{What: "The purse could not be read", Card: app.Unchanged, Err: err}
+				return t.unreadable(err)
 			}
 			return use(p, &card)
 		})

@@ -127,7 +127,7 @@ func (in *injection) openTarget(target apdu.Card) (err error) {
 	case in.card.Label.Set != in.set.ID:
 		return fmt.Errorf("%s: %w", in.name(), keyset.ErrOtherSet)
 	case in.run.In["key"] == allKeys:
-		return &app.Problem{What: in.name() + " is a card, which takes one key at a time", Advice: "Name one with --key, or re-key the card (`samdesk acos rekey`)."}
+		return &app.Problem{What: in.name() + " is a card, which takes one key at a time", Advice: "Name one (--key), or re-key the card (`samdesk acos rekey`)."}
 	}
 	return nil
 }

@@ -17,7 +17,7 @@ const system = "ACOS6-SAM"
 
 // The headings under which the window lists the jobs.
 const (
-	samGroup      = "ACOS6-SAM"
+	samGroup      = "ACOS6-SAMs"
 	rotationGroup = "ACOS6-SAM key sets"
 )
 
@@ -26,8 +26,8 @@ func Module() app.Module {
 	return app.Module{
 		Name: system,
 		Jobs: []app.Job{
-			setupJob(), checkJob(), lockJob(), injectJob(), pinJob(), unblockJob(), filesJob(), clearJob(),
-			createJob(), rotateJob(), loadJob(), rekeyJob(), retireJob(), reinstateJob(), statusJob(), holderPINJob(),
+			createJob(), rotateJob(), loadJob(), rekeyJob(), statusJob(), retireJob(), reinstateJob(),
+			setupJob(), checkJob(), lockJob(), injectJob(), pinJob(), unblockJob(), filesJob(), clearJob(), holderPINJob(),
 		},
 		Kinds: []app.Kind{
 			{Name: "acos3", Title: "ACOS3 card", Load: loadACOS3, Samples: samples("transit-purse.toml", "transit-purses.csv")},

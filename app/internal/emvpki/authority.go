@@ -22,7 +22,7 @@ func identityFields() []app.Field {
 
 func createAuthorityJob() app.Job {
 	return app.Job{
-		Command: "emv ca create", Title: "Create a private CA", Screen: app.KeysScreen, Group: group, Roles: app.Administrators,
+		Command: "emv ca create", Title: "Create a private CA", Screen: app.KeysScreen, Group: caGroup, Roles: app.Administrators,
 		Summary: "Makes a certification authority for a closed loop, whose terminals you load yourself.",
 		Example: "samdesk emv ca create staff-ca --rid F053414D44 --index 01",
 		Steps: []app.Step{
@@ -123,7 +123,7 @@ func (ca authority) plan(r *app.Run, verb string, also func(*storage.Tx) error) 
 
 func exportAuthorityJob() app.Job {
 	return app.Job{
-		Command: "emv ca export", Title: "Export a CA's public key", Screen: app.KeysScreen, Group: group, Roles: app.Issuers,
+		Command: "emv ca export", Title: "Export a CA's public key", Screen: app.KeysScreen, Group: caGroup, Roles: app.Issuers,
 		Summary: "Writes what terminals need in order to accept a CA's cards.",
 		Example: "samdesk emv ca export staff-ca --output staff-ca.json",
 		Steps:   app.Ask("Authority", authorityField("name", "A CA in the vault.", false), outputField("ca-public-key.json")),
@@ -139,7 +139,7 @@ func exportAuthorityJob() app.Job {
 
 func signRequestJob() app.Job {
 	return app.Job{
-		Command: "emv ca sign", Title: "Sign another issuer's request", Screen: app.KeysScreen, Group: group, Roles: app.Administrators,
+		Command: "emv ca sign", Title: "Sign another issuer's request", Screen: app.KeysScreen, Group: caGroup, Roles: app.Administrators,
 		Summary: "Has your private CA certify a key that lies in another vault.",
 		Example: "samdesk emv ca sign staff-ca --request branch-request.json --output branch-certificate.json",
 		Steps: app.Ask("Request", authorityField("name", "Your private CA.", true),

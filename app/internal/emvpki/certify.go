@@ -11,7 +11,7 @@ func certifyJob() app.Job {
 	expiry := expiryField()
 	expiry.Optional, expiry.Help = true, "Only to change the last month, as 2035-12."
 	return app.Job{
-		Command: "emv issuer certify", Title: "Certify an issuer key", Screen: app.KeysScreen, Group: group, Roles: app.Administrators,
+		Command: "emv issuer certify", Title: "Certify an issuer key", Screen: app.KeysScreen, Group: caGroup, Roles: app.Administrators,
 		Summary: "Has your private CA sign an issuer key in this vault.",
 		Example: "samdesk emv issuer certify issuer --ca staff-ca",
 		Steps:   app.Ask("Keys", issuerField(), authorityField("ca", "Your private CA.", true), expiry),

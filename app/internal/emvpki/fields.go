@@ -18,6 +18,7 @@ import (
 
 const (
 	group       = "EMV certificates"
+	caGroup     = "Private CA"
 	monthLayout = "2006-01"
 	// maxFileSize bounds a request or a certificate file.
 	maxFileSize = 8 << 10

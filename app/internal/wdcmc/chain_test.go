@@ -85,7 +85,7 @@ func TestTrainingDesk(t *testing.T) {
 	d, tray, err := training.Open(t.TempDir(), base.Catalog, training.Options{Vault: storage.Options{Cheap: true}})
 	equal(t, err, nil)
 	defer func() { equal(t, d.Lock(), nil) }()
-	equal(t, errors.Join(tray.Insert(app.TrainingCardReader, "NCMC metro card"), tray.Insert(app.TrainingSAMReader, "WD-CMC Credit SAM (PIN 1234)")), nil)
+	equal(t, errors.Join(tray.Insert(app.TrainingCardReader, "NCMC metro card"), tray.Insert(app.TrainingSAMReader, "WD-CMC Credit SAM (PIN 1234, PIN 2: 5678)")), nil)
 	done, err := d.Perform(t.Context(), "purse credit", app.Request{In: app.Values{"profile": "NCMC metro card", "sam-pin": "1234", "amount": "20"}}, app.Consent{})
 	equal(t, err, nil)
 	mentions(t, string(done.JSON), `"20.00"`)

@@ -79,7 +79,7 @@ func planBlock(r *app.Run, plan *app.Plan, rec record) error {
 			f, err = familyOf(r.Desk, sam.label)
 		}
 		if err == nil && sam.label.Stage == wdcmc.ChangingKey {
-			err = unchanged(errors.New("the SAM holds no keys yet, and its key 00 is in doubt: finish it, or retire it with --absent"))
+			err = unchanged(errors.New("the SAM holds no keys yet, and its key 00 is in doubt: finish it, or retire it as absent (--absent)"))
 		}
 		return err
 	})

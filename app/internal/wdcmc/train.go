@@ -17,7 +17,7 @@ var trainingList = app.Sample{Name: "ncmc-issued.csv", Data: []byte("can,expiry,
 
 func trainingLabel(t wdcmc.Type) string {
 	if t.Trades() {
-		return system + " " + t.String() + " (PIN " + trainingPIN1 + ")"
+		return system + " " + t.String() + " (PIN " + trainingPIN1 + ", PIN 2: " + trainingPIN2 + ")"
 	}
 	return system + " " + t.String()
 }

@@ -3,7 +3,6 @@ package screen
 import (
 	"context"
 	"errors"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -37,25 +36,25 @@ func (c *Context) Problem(err error) fyne.CanvasObject {
 		card = ui.Row(ui.NewGlyph(assets.Card, 18, ""), ui.Grow(ui.Strong(e.Card.String())))
 	}
 	if e.Advice != "" {
-		advice = ui.Tight(ui.Caption("What to do"), ui.Body(ForWindow(e.Advice)))
+		advice = ui.Tight(ui.Caption("What to do"), ui.Body(c.ForWindow(e.Advice)))
 	}
 	if e.Status != "" {
 		status = ui.Caption("Status word " + e.Status)
 	}
 	return ui.Column(
-		ui.Callout(tone, ui.Spaced(ui.GapSmall, ui.Tight(badge, ui.Strong(ForWindow(e.What)), ui.Body(ForWindow(e.Cause))), card, advice, c.Actions(e.Next), status)),
-		faultTable(e.Table),
+		ui.Callout(tone, ui.Spaced(ui.GapSmall, ui.Tight(badge, ui.Strong(c.ForWindow(e.What)), ui.Body(c.ForWindow(e.Cause))), card, advice, c.Actions(e.Next), status)),
+		c.faultTable(e.Table),
 	)
 }
 
-func faultTable(faults *app.Table) fyne.CanvasObject {
+func (c *Context) faultTable(faults *app.Table) fyne.CanvasObject {
 	if faults == nil {
 		return nil
 	}
 	plain := &app.Table{Columns: faults.Columns}
 	for _, row := range faults.Rows {
 		last := len(row) - 1
-		plain.Add(append(row[:last:last], ForWindow(row[last]))...)
+		plain.Add(append(row[:last:last], c.ForWindow(row[last]))...)
 	}
 	return Table(plain)
 }
@@ -75,16 +74,10 @@ func (c *Context) Notice(notice app.Notice) fyne.CanvasObject {
 	const widestBeside = 260
 	actions := c.Actions(notice.Actions)
 	if ui.Row(actions.Objects...).MinSize().Width <= widestBeside {
-		return ui.Banner(tone, notice.Title, ForWindow(notice.Text), actions.Objects...)
+		return ui.Banner(tone, notice.Title, c.ForWindow(notice.Text), actions.Objects...)
 	}
-	return ui.Callout(tone, ui.Spaced(ui.GapSmall, ui.Tight(ui.Strong(notice.Title), ui.Body(ForWindow(notice.Text))), actions))
+	return ui.Callout(tone, ui.Spaced(ui.GapSmall, ui.Tight(ui.Strong(notice.Title), ui.Body(c.ForWindow(notice.Text))), actions))
 }
-
-var commandLineAside = regexp.MustCompile(" \\((`|--)[^)]*\\)|,? (or with|from|as in) `[^`]*`")
-
-// ForWindow drops a message's asides about commands and flags, which the window
-// replaces with buttons and lists.
-func ForWindow(text string) string { return commandLineAside.ReplaceAllString(text, "") }
 
 // Facts converts the kernel's facts for [ui.Facts] and [ui.StackedFacts].
 func Facts(facts []app.Fact) []ui.Fact {
@@ -104,7 +97,7 @@ func Table(table *app.Table) fyne.CanvasObject {
 	for i, row := range table.Rows {
 		rows[i] = ui.Cells(row...)
 	}
-	return ui.Sheet(table.Columns, rows)
+	return ui.Sheet(headings(table.Columns), rows)
 }
 
 // Nodes converts the kernel's tree for [ui.NewTree].

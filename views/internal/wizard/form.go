@@ -22,12 +22,13 @@ func (w *wizard) begin() {
 	}, func(initial app.Values, _ error) {
 		for _, field := range w.job.Fields() {
 			value := initial[field.Name]
-			if field.Kind == app.OutputFile {
-				if value = ui.ProposePath(value); field.Optional {
-					value = ""
-				}
+			if field.Kind == app.OutputFile && field.Optional {
+				value = ""
 			}
-			w.in[field.Name] = cmp.Or(w.in[field.Name], value)
+			if value = cmp.Or(w.in[field.Name], value); field.Kind == app.OutputFile {
+				value = ui.ProposePath(value)
+			}
+			w.in[field.Name] = value
 		}
 		w.skipAnswered(-1)
 	})
@@ -37,7 +38,8 @@ func (w *wizard) skipAnswered(step int) {
 	w.check(step, func(s survey) {
 		open := func(field app.Field) bool {
 			_, shown := s.findings[field.Name]
-			return shown && !field.Advanced && w.preset[field.Name] == ""
+			// An action only proposes a file's name: the operator sees where it goes.
+			return shown && !field.Advanced && (w.preset[field.Name] == "" || field.Kind == app.OutputFile)
 		}
 		next, more := s.after(step)
 		switch {

@@ -8,7 +8,6 @@ import (
 	"fyne.io/fyne/v2"
 
 	"samdesk/app"
-	"samdesk/views/internal/screen"
 	"samdesk/views/internal/ui"
 )
 
@@ -40,7 +39,7 @@ func newQuestion(f *form, field app.Field) *question {
 	case field.Optional:
 		label += " (optional)"
 	}
-	q.view = ui.NewWideField(label, help, ui.Spaced(6, q.place, q.hint))
+	q.view = ui.NewWideField(label, f.ForWindow(help), ui.Spaced(6, q.place, q.hint))
 	return q
 }
 
@@ -66,7 +65,7 @@ func (q *question) update(found finding) {
 	case errors.Is(found.problem, app.ErrRequired) && !q.form.insist:
 	case found.problem != nil:
 		e := app.Explain(found.problem)
-		problem = screen.ForWindow(strings.Join(strings.Fields(e.What+" "+e.Cause+" "+e.Advice), " "))
+		problem = q.form.ForWindow(strings.Join(strings.Fields(e.What+" "+e.Cause+" "+e.Advice), " "))
 	case q.mismatched() && (q.form.insist || !strings.HasPrefix(q.value(), q.form.repeated[q.Name])):
 		problem = "The two entries are not the same."
 	}

@@ -30,7 +30,7 @@ func (w *wizard) succeeded(p *progress) {
 		stage: resultStage,
 		body: []fyne.CanvasObject{
 			ui.Lead(ui.Success, assets.Check, strings.TrimSuffix(cmp.Or(result.Headline, "Finished"), "."), ""),
-			code, warnings(p.warnings), w.nextSteps(result.Next), screen.Result(result), w.saveButton(result), p.traceFold.Container,
+			code, warnings(w.Context, p.warnings), w.nextSteps(result.Next), screen.Result(result), w.saveButton(result), p.traceFold.Container,
 		},
 		onward: []fyne.CanvasObject{done}, focus: done, keys: ui.Keys{Enter: finish, Escape: finish},
 	})
@@ -95,7 +95,7 @@ func (w *wizard) failed(stage int, err error, p *progress) {
 		failure.onward = nil
 	case errors.Is(err, app.ErrLastTry):
 		failure.body = append(failure.body, w.lastTry(retry))
-	case strings.HasPrefix(app.Explain(err).Status, "63"):
+	case errors.Is(err, app.ErrTrySpent), strings.HasPrefix(app.Explain(err).Status, "63"):
 		// The same wrong PIN or key would only cost another try.
 		failure.onward = []fyne.CanvasObject{back}
 	case errors.Is(err, readers.ErrNoCard):
@@ -106,7 +106,7 @@ func (w *wizard) failed(stage int, err error, p *progress) {
 		if len(app.Explain(err).Next) > 0 {
 			p.result.Next = nil
 		}
-		failure.body = append(failure.body, warnings(p.warnings), ui.Heading(p.result.Headline),
+		failure.body = append(failure.body, warnings(w.Context, p.warnings), ui.Heading(p.result.Headline),
 			screen.Result(p.result), w.nextSteps(p.result.Next), p.traceFold.Container)
 	}
 	w.show(failure)

@@ -67,7 +67,7 @@ func (w *wizard) showPlan(run *app.Run, plan *app.Plan, p *progress) {
 	start.OnTapped = func() { w.carry(run, plan, c.given(), p) }
 
 	body := []fyne.CanvasObject{ui.NewText(plan.Summary, ui.Style{Size: 15, Bold: true})}
-	body = append(body, warnings(slices.Concat(p.warnings, plan.Warnings)))
+	body = append(body, warnings(w.Context, slices.Concat(p.warnings, plan.Warnings)))
 	p.warnings = nil
 	body = append(body, screen.Result(app.Result{Facts: plan.Facts, Table: plan.Table}), c.content)
 	back, escape := w.backButton(reviewStage)
@@ -89,8 +89,12 @@ func (w *wizard) showPlan(run *app.Run, plan *app.Plan, p *progress) {
 	w.show(review)
 }
 
-func warnings(texts []string) fyne.CanvasObject {
+func warnings(c *screen.Context, said []string) fyne.CanvasObject {
 	const mostShown = 8
+	texts := make([]string, len(said))
+	for i, text := range said {
+		texts[i] = c.ForWindow(text)
+	}
 	if len(texts) > mostShown {
 		texts = append(slices.Clip(texts[:mostShown]), "… and "+app.Count(len(texts)-mostShown, "more warning"))
 	}

@@ -1,6 +1,7 @@
 package wizard
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -68,6 +69,8 @@ func (p *progress) hear(events []app.Event) {
 			p.prompts = slices.DeleteFunc(p.prompts, func(e app.Event) bool { return e.Reader == event.Reader })
 			if event.Text != "" {
 				p.prompts = append(p.prompts, event)
+				// Each reader keeps its place on the page.
+				slices.SortFunc(p.prompts, func(a, b app.Event) int { return cmp.Compare(a.Reader, b.Reader) })
 			}
 		}
 	}
@@ -79,7 +82,10 @@ func (p *progress) hear(events []app.Event) {
 func (p *progress) draw() {
 	p.task.Waiting = len(p.prompts) > 0
 	var now, lines []fyne.CanvasObject
-	for _, prompt := range p.prompts {
+	for i, prompt := range p.prompts {
+		if i > 0 {
+			now = append(now, ui.Rule())
+		}
 		now = append(now, ui.Lead(ui.Info, assets.Reader, strings.TrimSuffix(prompt.Text, "."), prompt.Reader))
 		if p.Tray != nil {
 			now = append(now, p.Tray(prompt.Reader, p.blank))
@@ -101,7 +107,7 @@ func (p *progress) draw() {
 	}
 	ui.Fill(p.now, now...)
 	ui.Fill(p.lines, lines...)
-	ui.Fill(p.warned, warnings(p.warnings))
+	ui.Fill(p.warned, warnings(p.Context, p.warnings))
 	if ui.FocusLost() {
 		ui.Focus(p.now)
 	}

@@ -16,13 +16,7 @@ import (
 func (w *wizard) sampleChoices(field app.Field, in app.Values) (choices []app.Choice) {
 	suits := func(string) bool { return true }
 	if field.Name == "input" && in["profile"] != "" {
-		opened, _ := product.Find(w.Desk, in["profile"])
-		if chosen, ok := opened.Product.(issue.Product); ok {
-			suits = func(path string) bool {
-				read, err := list.Read(path, chosen.Columns(), list.Options{})
-				return err == nil && len(read.Problems) == 0
-			}
-		}
+		suits = w.listsFor(in["profile"])
 	}
 	files, _ := os.ReadDir(w.Samples)
 	for _, file := range files {
@@ -31,6 +25,33 @@ func (w *wizard) sampleChoices(field app.Field, in app.Values) (choices []app.Ch
 		}
 	}
 	return choices
+}
+
+// listsFor accepts the lists that a product can still be issued from: those that
+// have its columns, are no other kind's sample, and are not used up.
+func (w *wizard) listsFor(profile string) func(path string) bool {
+	opened, _ := product.Find(w.Desk, profile)
+	chosen, ok := opened.Product.(issue.Product)
+	if !ok {
+		return func(string) bool { return true }
+	}
+	unfit := map[string]bool{}
+	for _, kind := range w.Desk.Catalog.Kinds() {
+		for _, sample := range kind.Samples {
+			unfit[filepath.Join(w.Samples, sample.Name)] = kind.Name != opened.Document.Kind
+		}
+	}
+	batches, _ := issue.Batches(w.Desk)
+	for _, batch := range batches {
+		unfit[batch.File] = unfit[batch.File] || batch.Settled >= batch.Total
+	}
+	return func(path string) bool {
+		if unfit[path] {
+			return false
+		}
+		read, err := list.Read(path, chosen.Columns(), list.Options{})
+		return err == nil && len(read.Problems) == 0
+	}
 }
 
 // blankFor returns the kind of virtual card that a training batch is issued on,

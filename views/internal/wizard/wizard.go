@@ -79,7 +79,7 @@ func (w *wizard) cancel() {
 		w.Pop()
 		return
 	}
-	ui.Confirm(ui.Question{Title: "Leave without finishing?", Detail: w.unsaved(), Yes: "Leave", No: "Stay"}, w.Pop)
+	ui.Confirm(ui.Question{Title: "Leave without finishing?", Detail: w.unsaved(), Yes: "Leave", No: "Stay", Risky: true}, w.Pop)
 }
 
 // page is one state of the frame.
