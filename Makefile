@@ -1,9 +1,10 @@
 # make demo    opens the training desk, or issues its cards in the terminal
 # make test    builds, lints and runs every test
 # make fuzz    runs each fuzz target for FUZZTIME
-# make bench   runs the benchmarks that match BENCH
+# make bench   runs the benchmarks that match BENCH, at full size
 # make soak    runs the endurance test at full length
 # make package builds the .deb, the tarball and the Windows program into dist/
+# make docs    regenerates docs/commands.md
 # Each installs the Debian packages that it lacks, and says so.
 
 FUZZTIME ?= 30s
@@ -55,7 +56,7 @@ fuzz: test-tools
 	done
 
 bench: test-tools
-	go test -p 1 -timeout 2h -run '^$$' -bench '$(BENCH)' -benchmem ./...
+	SAMDESK_BENCH=full go test -p 1 -timeout 2h -run '^$$' -bench '$(BENCH)' -benchmem ./...
 
 soak: test-tools
 	SAMDESK_SOAK=full go test -p 1 -timeout 6h -count 1 -run Soak -v ./app/...

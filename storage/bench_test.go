@@ -2,15 +2,12 @@ package storage
 
 import (
 	"errors"
-	"flag"
 	"fmt"
 	"os"
 	"path/filepath"
 	"testing"
 	"time"
 )
-
-var historySize = flag.Int("history", 20_000, "entries in the large vault of BenchmarkHistory")
 
 const (
 	benchCards    = 5000
@@ -44,9 +41,14 @@ func benchVault(b *testing.B, entries int) *Vault {
 	return reopen(b, v, adminName, adminPass)
 }
 
-// BenchmarkHistory compares a vault of 1,000 entries with one of -history entries.
+// BenchmarkHistory compares a vault of 1,000 entries with one of 20,000, or
+// with SAMDESK_BENCH=full of a million.
 func BenchmarkHistory(b *testing.B) {
-	for _, entries := range []int{1000, *historySize} {
+	large := 20_000
+	if os.Getenv("SAMDESK_BENCH") == "full" {
+		large = 1_000_000
+	}
+	for _, entries := range []int{1000, large} {
 		b.Run(fmt.Sprint(entries), func(b *testing.B) {
 			v, last := benchVault(b, entries), benchEntry(entries-1)
 			b.Run("first page", benchQuery(v, Query{Newest: true}, benchPageSize))
