@@ -18,7 +18,7 @@ const (
 func benchEntry(i int) Entry {
 	card := fmt.Sprintf("999999******%04d", i%benchCards)
 	return Entry{
-		Time: epoch.Add(time.Duration(i) * day / benchPerDay), Kind: "purse.debit", Card: card, Outcome: "done",
+		Time: epoch.Add(time.Duration(i) * (day / benchPerDay)), Kind: "purse.debit", Card: card, Outcome: "done",
 		Summary: "Debited EUR 12.50 from purse " + card, Details: []Detail{{"Balance", "EUR 87.50"}, {"Reader", "Front desk 00 00"}},
 	}
 }
@@ -37,6 +37,8 @@ func benchVault(b *testing.B, entries int) *Vault {
 			return err
 		}))
 	}
+	// Filling in bulk frees far more pages than use would, and each commit writes their list.
+	must(b, v.Compact())
 	must(b, v.file.Sync())
 	return reopen(b, v, adminName, adminPass)
 }
