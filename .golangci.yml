@@ -51,9 +51,6 @@ linters:
           files: ["**/app/**", "**/domain/**", "**/storage/**"]
           deny:
             - { pkg: fyne.io, desc: only views draws }
-    errcheck:
-      # A message that cannot be printed cannot be reported either.
-      exclude-functions: [fmt.Fprint, fmt.Fprintf, fmt.Fprintln]
     misspell:
       locale: UK
       # As Go, Fyne and the card specifications spell them.

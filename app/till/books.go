@@ -7,6 +7,7 @@ import (
 	"io"
 	"slices"
 	"strconv"
+	"strings"
 	"text/tabwriter"
 	"time"
 
@@ -118,7 +119,9 @@ func (s selection) writeCSV(w io.Writer) error {
 
 func (s selection) writeJSON(w io.Writer) error {
 	separator := ""
-	fmt.Fprint(w, "[")
+	if _, err := io.WriteString(w, "["); err != nil {
+		return err
+	}
 	err := s.each(false, func(e Entry) (bool, error) {
 		_, err := fmt.Fprintf(w, "%s\n%s", separator, app.JSON(e.asJSON()))
 		separator = ","
@@ -132,12 +135,8 @@ func (s selection) writeJSON(w io.Writer) error {
 
 func (s selection) writeText(w io.Writer) error {
 	table, rows := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0), 0
-	line := func(cells []string) {
-		for _, cell := range cells[:len(cells)-1] {
-			fmt.Fprint(table, cell, "\t")
-		}
-		fmt.Fprintln(table, cells[len(cells)-1])
-	}
+	// Flush reports a failed write.
+	line := func(cells []string) { _, _ = fmt.Fprintln(table, strings.Join(cells, "\t")) }
 	line(newEntryTable().Columns)
 	err := s.each(false, func(e Entry) (bool, error) {
 		line(e.row())
