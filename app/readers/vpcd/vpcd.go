@@ -7,6 +7,7 @@ package vpcd
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"encoding/binary"
 	"fmt"
@@ -23,6 +24,12 @@ import (
 const DefaultAddress = "127.0.0.1:35963"
 
 const redial = 100 * time.Millisecond
+
+// pcscd polls a slot every 400 ms, and powers a new card up at once. If a reset
+// found the last card gone between two polls, it takes the next for the same
+// one and shows an empty reader for good. A card that is polled this often
+// without getting power therefore leaves and comes back.
+const pollsUntilIgnored = 8
 
 // A message of one byte controls the slot. Only getATR is answered.
 const (
@@ -69,9 +76,11 @@ func (s slot) serve(ctx context.Context, conn net.Conn) error {
 	defer hangUp()
 	defer context.AfterFunc(ctx, hangUp)()
 	in := bufio.NewReader(promptly(conn))
-	for {
+	noticed := false
+	for count := 1; ; count++ {
 		message, ok := receive(in)
-		if !ok {
+		noticed = noticed || (!bytes.Equal(message, []byte{getATR}) && !bytes.Equal(message, []byte{powerOff}))
+		if !ok || (!noticed && count == pollsUntilIgnored) {
 			return s.card.Reset()
 		}
 		answer, err := s.handle(message)
