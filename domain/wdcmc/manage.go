@@ -121,9 +121,10 @@ func (s *SAM) SetMasterDiversification(d Diversification) error {
 }
 
 // GetDiversification returns the block of a Master SAM's key, encrypted for
-// the SAM at the other end of its channel ("Get Diversification Data").
+// the SAM at the other end of its channel ("Get Diversification Data"). It has
+// no MAC, and a garbled one would give that SAM wrong keys for every card.
 func (s *SAM) GetDiversification(ref KeyRef) ([]byte, error) {
-	return s.ask(insGetDiversification, ref.File, ref.Number, nil, blockSize, blockSize)
+	return s.askTwice(insGetDiversification, ref.File, ref.Number, nil, blockSize, blockSize)
 }
 
 // SetDiversification stores what [SAM.GetDiversification] returned.
@@ -235,15 +236,25 @@ func (s *SAM) writePIN(operation byte, which Credential, p pin.PIN, key00 keys.K
 // ("Diversify Key"). The key comes back in clear and without a check value, so it
 // is asked for twice: a garbled one would make a card that no till can use.
 func (s *SAM) DiversifyKey(ref KeyRef, can CAN, csn CSN, onCard KeyRef) (keys.Secret, error) {
-	var values [2][]byte
-	for i := range values {
-		var err error
-		if values[i], err = s.ask(insDiversifyKey, ref.File, ref.Number, slices.Concat(can[:], csn[:], onCard.bytes()), 0, keySize); err != nil {
-			return keys.Secret{}, err
-		}
+	value, err := s.askTwice(insDiversifyKey, ref.File, ref.Number, slices.Concat(can[:], csn[:], onCard.bytes()), 0, keySize)
+	if err != nil {
+		return keys.Secret{}, err
 	}
-	if !slices.Equal(values[0], values[1]) {
-		return keys.Secret{}, fmt.Errorf("%w: the SAM derived two different values for one key", apdu.ErrMalformed)
+	return keys.New(keys.TDES, value)
+}
+
+// askTwice is ask for an answer that nothing else vouches for.
+func (s *SAM) askTwice(ins, p1, p2 byte, data []byte, ne, want int) ([]byte, error) {
+	first, err := s.ask(ins, p1, p2, data, ne, want)
+	if err != nil {
+		return nil, err
 	}
-	return keys.New(keys.TDES, values[0])
+	second, err := s.ask(ins, p1, p2, data, ne, want)
+	if err != nil {
+		return nil, err
+	}
+	if !slices.Equal(first, second) {
+		return nil, fmt.Errorf("%w: the SAM gave two different answers to one question", apdu.ErrMalformed)
+	}
+	return first, nil
 }
