@@ -181,6 +181,16 @@ func (d *Desk) Record(entry Entry) error {
 	return d.Vault.Update(func(tx *storage.Tx) error { return d.Log(tx, entry) })
 }
 
+// Commit makes a change and its entry in history in one commit.
+func (d *Desk) Commit(entry Entry, change func(*storage.Tx) error) error {
+	return d.Vault.Update(func(tx *storage.Tx) error {
+		if err := change(tx); err != nil {
+			return err
+		}
+		return d.Log(tx, entry)
+	})
+}
+
 // Load reads one record in a transaction of its own.
 func Load[T any](d *Desk, table storage.Table[T], id string) (value T, found bool, err error) {
 	err = d.Vault.View(func(tx *storage.Tx) error {

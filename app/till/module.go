@@ -94,13 +94,7 @@ func (e Entry) Receipt() app.Action {
 // record makes a change and its line of history in one commit, and returns
 // that line's summary as the result.
 func record(r *app.Run, entry app.Entry, change func(*storage.Tx) error) (app.Result, error) {
-	err := r.Vault.Update(func(tx *storage.Tx) error {
-		if err := change(tx); err != nil {
-			return err
-		}
-		return r.Log(tx, entry)
-	})
-	if err != nil {
+	if err := r.Commit(entry, change); err != nil {
 		return app.Result{}, err
 	}
 	return app.Result{Headline: entry.Summary, Facts: entry.Details}, nil

@@ -124,13 +124,7 @@ func Authorities(d *app.Desk) ([]pki.Authority, error) {
 // commit makes a change with its line of history, and returns that line as the
 // job's result.
 func commit(r *app.Run, entry app.Entry, change func(*storage.Tx) error) (app.Result, error) {
-	err := r.Vault.Update(func(tx *storage.Tx) error {
-		if err := change(tx); err != nil {
-			return err
-		}
-		return r.Log(tx, entry)
-	})
-	if err != nil {
+	if err := r.Commit(entry, change); err != nil {
 		return app.Result{}, err
 	}
 	r.NoteKeyChange()
