@@ -43,9 +43,6 @@ type Pullable struct {
 // Commands is the number of commands sent so far.
 func (p *Pullable) Commands() int { return p.commands }
 
-// Pulled reports whether the card has left.
-func (p *Pullable) Pulled() bool { return p.pulled }
-
 // Transmit implements [apdu.Card].
 func (p *Pullable) Transmit(command []byte) ([]byte, error) {
 	if p.pulled {

@@ -10,8 +10,6 @@ import (
 	"slices"
 	"strings"
 
-	"fyne.io/fyne/v2"
-
 	"samdesk/assets"
 )
 
@@ -193,15 +191,4 @@ func (c *chooser) accept() {
 	default:
 		finish()
 	}
-}
-
-// PathEntry is an entry for a path, with a button that opens the chooser.
-func PathEntry(bridge *Bridge, request PathRequest, entry *Entry) *fyne.Container {
-	return Row(Grow(entry), NewButton("Browse…", assets.Folder, func() {
-		request.Start = cmp.Or(entry.Text, request.Start)
-		ChoosePath(bridge, request, func(path string) {
-			entry.Put(path)
-			Focus(entry)
-		})
-	}))
 }
